@@ -5,7 +5,7 @@ from pathlib import Path
 
 import ipmfit
 
-LAYERS = ["limits", "messages", "spec", "census", "rates", "kernel", "diagnostics", "analysis", "simulation"]
+LAYERS = ["types", "limits", "messages", "spec", "census", "rates", "kernel", "diagnostics", "analysis", "simulation"]
 LAYERS += ["uncertainty", "report", "pipeline", "api", "commands", "cli", "__main__", "__init__"]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.kernel.tables import describe_states
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 MOST_CELLS = 150
 

@@ -14,7 +14,7 @@ from ipmfit.kernel.flows import unmeshed_flows
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import Change
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Demography:
     @cached_property
     def eigenvalues(self) -> Array:
         """The two of largest modulus."""
-        return leading_eigenvalues(self.kernel.whole, self.kernel.dominant.value)
+        return leading_eigenvalues(self.kernel.K, self.kernel.dominant.value)
 
     @cached_property
     def lifetimes(self) -> Lifetimes:

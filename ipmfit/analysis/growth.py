@@ -9,7 +9,7 @@ from ipmfit.analysis.life_history.lifetimes import ENDLESS_AGE, life_expectancy
 from ipmfit.analysis.life_history.next_generation import NO_OFFSPRING, generation_time, net_reproductive_rate
 from ipmfit.analysis.spectrum import damping_ratio
 from ipmfit.messages import Notice
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 GROWTH_QUANTITIES = ("R0", "generation_time", "damping_ratio", "elasticity_survival")
 _SAME = 1e-6

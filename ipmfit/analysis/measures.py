@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ipmfit.analysis.demography import Demography
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 # Gives each column of a table, as members × rows; or each quantity of the summary, with a value for each member.
 Measure = Callable[[Demography], dict[str, Array]]

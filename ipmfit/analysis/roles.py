@@ -6,8 +6,8 @@ from ipmfit.analysis.demography import Demography
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import Fitted, Given, GivenDistribution, Model
 from ipmfit.rates.values import mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Call, Name, Node, Number, parse, source
+from ipmfit.types import Array
 
 
 def rate_values(demography: Demography, name: str) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ipmfit.kernel.matrices import Dense, Matrix
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _POWER = 31  # spreads out eigenvalues that lie close together; a prime, so that it does not fold a cycle onto itself
 _INSTANT = 1e4  # past this, the second eigenvalue cannot be told from rounding error

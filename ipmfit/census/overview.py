@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.values.records import Records
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 USED, SET_ASIDE = "used", "set aside"
 

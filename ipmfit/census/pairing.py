@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.rates import OUTCOMES
+from ipmfit.types import Array
 
 _NOT_CARRIED = ("id", "year", "size", "alive", "recruit", "file", "row")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.messages import InputError, Notice, counted, listed
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 STOP, WARNING = "stop", "warning"
 _RUNS_LISTED = 200

@@ -22,8 +22,8 @@ from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import Table
 from ipmfit.messages import InputError, Notice, listed
 from ipmfit.spec.census import CensusSpec, TableSpec
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Call, Name
+from ipmfit.types import Array
 
 _LOG_BASES = {"log": np.e, "log1p": np.e, "log10": 10.0}
 _FIRST = ("id", "year", "size", "size_next", "survival", "alive", "recruit", "lost", "plot", "flowering", "seeds")

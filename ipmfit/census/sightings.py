@@ -9,8 +9,8 @@ from ipmfit.census.values.labels import Labels
 from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import is_yearly
 from ipmfit.messages import InputError
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Name, names, source
+from ipmfit.types import Array
 
 _HEADERS_TRIED = 40
 

@@ -14,8 +14,8 @@ from ipmfit.kernel.mesh import RULES, Mesh
 from ipmfit.messages import Notice
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import Change
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import MeshSpec, Rule
+from ipmfit.types import Array
 
 MESH_WARNING = 1e-4
 # Steps of about a half. No number divides the next, so that successive meshes share no accident.

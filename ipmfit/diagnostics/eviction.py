@@ -15,9 +15,9 @@ from ipmfit.kernel.flows import unmeshed_flows
 from ipmfit.kernel.mesh import RULES, Mesh
 from ipmfit.messages import InputError, Notice
 from ipmfit.rates.model import Model
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import Eviction, MeshSpec
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 CORRECTIONS: tuple[Eviction, ...] = ("none", "renormalise", "ceiling")
 PADDINGS = (0.0, 0.1, 0.25, 0.5, 1.0)  # added at each end, as a share of the range

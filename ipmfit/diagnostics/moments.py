@@ -11,7 +11,7 @@ from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.flows import Flow
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.families.base import QUANTILE_LEVELS, QUANTILE_WEIGHTS
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _COLUMNS = 80
 

@@ -12,10 +12,11 @@ from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import CENSUS, Rows
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.defaults import DEFAULT_FITS, default_filter
-from ipmfit.spec.evaluation import Array, Text, evaluate, is_missing
+from ipmfit.spec.evaluation import Text, evaluate, is_missing
 from ipmfit.spec.expressions import Call, Name, names, parse, source, walk
 from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import OUTCOMES, SIZE, FitSpec
+from ipmfit.types import Array
 
 _FEWEST_SIZES, _MOST_CLASSES, _FEWEST_IN_CLASS, _FEWEST_FLOWERING = 20, 10, 5, 10
 _SAME_MEASURE, _SIMILAR_MEASURE = 0.999, 0.9  # rank correlations with size

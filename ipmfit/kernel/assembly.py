@@ -15,7 +15,7 @@ from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import InputError
 from ipmfit.rates.model import Model, Path
 from ipmfit.rates.values import Change, Distribution
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 DENSE_STATES = 320  # a larger kernel is stored by its band, one member at a time
 _NEGLIGIBLE = 1e-17
@@ -61,13 +61,13 @@ class Kernel:
         return self.matrix(lambda path: path.kind == "reproduction")
 
     @cached_property
-    def whole(self) -> Matrix:
+    def K(self) -> Matrix:
         """K = P + F."""
         return self.matrix()
 
     @cached_property
     def dominant(self) -> Dominant:
-        found = dominant(self.whole)
+        found = dominant(self.K)
         return Dominant(np.where(self.valid, found.value, np.nan), found.stable, found.reproductive_value)
 
     def rate(self, kind: str) -> Array:
@@ -99,7 +99,7 @@ def batches(model: Model, parameters: Array, mesh: Mesh) -> Iterator[Array]:
 def growth_rates(model: Model, parameters: Array, mesh: Mesh, changes: Sequence[Change] = ()) -> Array:
     """λ for any number of members; NaN where one has no valid kernel."""
     kernels = (build_kernel(model, batch, mesh, changes) for batch in batches(model, parameters, mesh))
-    return np.concatenate([[], *(np.where(k.valid, dominant_value(k.whole), np.nan) for k in kernels)])
+    return np.concatenate([[], *(np.where(k.valid, dominant_value(k.K), np.nan) for k in kernels)])
 
 
 def discretise(distribution: Distribution, mesh: Mesh) -> Any:

@@ -8,8 +8,9 @@ import numpy as np
 from ipmfit.messages import InputError
 from ipmfit.rates.model import LIFE_CYCLE, Fitted, Model, expressions_of
 from ipmfit.rates.values import Change, RateValues
-from ipmfit.spec.evaluation import Array, evaluate_numbers
+from ipmfit.spec.evaluation import evaluate_numbers
 from ipmfit.spec.expressions import CENSUS_STATISTICS, Call, Name, Node, parse, walk
+from ipmfit.types import Array
 
 _MOST = 60
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmfit.kernel.matrices import Banded, Dense, Matrix
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _RESIDUAL = 1e-11
 _SHIFT = 0.05  # adding to the diagonal keeps the eigenvectors, and makes the dominant eigenvalue of a cycle unique

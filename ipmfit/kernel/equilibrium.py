@@ -13,8 +13,8 @@ from ipmfit.kernel.assembly import DENSE_STATES, batches, build_kernel, growth_r
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import Key, Model, free_names
 from ipmfit.rates.values import Change, mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Call, parse, source
+from ipmfit.types import Array
 
 _FEWEST, _MOST = 1e-6, 1e15  # the populations between which fixed points are looked for
 _NUDGE, _SETTLED = 1e-5, 1e-9

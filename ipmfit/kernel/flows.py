@@ -10,8 +10,8 @@ from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import InputError, listed
 from ipmfit.rates.model import Level, Model, Path, free_names
 from ipmfit.rates.values import Change, Distribution, RateValues
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 # Given a way to read any array at the faulty member and state, gives the cause and the fix.
 Explanation = Callable[[Callable[[Array], float]], tuple[str, str]]

@@ -5,7 +5,7 @@ import numpy as np
 from ipmfit.kernel.assembly import batches, build_kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import Model
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 def gradient(model: Model, estimate: Array, mesh: Mesh, scales: Array | None = None) -> Array:
@@ -22,7 +22,7 @@ def gradient(model: Model, estimate: Array, mesh: Mesh, scales: Array | None = N
     heights = [np.zeros(0)]
     for batch in batches(model, np.vstack([estimate + moves, estimate - moves]), mesh):
         kernel = build_kernel(model, batch, mesh)
-        height = kernel.whole.times(found.stable) @ found.reproductive_value[0]
+        height = kernel.K.times(found.stable) @ found.reproductive_value[0]
         heights.append(np.where(kernel.valid, height, np.nan))
     above, below = np.split(np.concatenate(heights), 2)
     # At the edge of what is valid, such as a survival of 1, the difference is one-sided.

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import Eviction, Rule
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 RULES: tuple[Rule, ...] = ("gauss-legendre", "midpoint", "cdf")
 BELOW, ABOVE = "below", "above"

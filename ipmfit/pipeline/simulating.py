@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.parameters import parameters_by_year
 from ipmfit.analysis.years.records import counts_by_year
 from ipmfit.census.reading import read_table

@@ -15,7 +15,7 @@ from ipmfit.rates.fitting import Fit, fit_model
 from ipmfit.rates.groups import Group, split
 from ipmfit.rates.model import Level, Model
 from ipmfit.rates.rows import CENSUS, Rows
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 from ipmfit.uncertainty.replicates import Solver
 
 

@@ -14,8 +14,8 @@ from ipmfit.rates.design import natural_spline
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.residuals import sizes_of
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Name, names, source
+from ipmfit.types import Array
 
 _CHANCE = 0.005  # for each of the ten or so tests of a default model
 _FEWEST_ROWS = 20

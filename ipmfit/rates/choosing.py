@@ -6,14 +6,14 @@ import numpy as np
 
 from ipmfit.messages import InputError
 from ipmfit.rates.estimator import Units
-from ipmfit.rates.mixed_regression import MixedRegression
+from ipmfit.rates.mixed.regression import MixedRegression
 from ipmfit.rates.observations import observe, usable_rows
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import Rows
 from ipmfit.spec.defaults import options_of
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import FitSpec
+from ipmfit.types import Array
 
 _FOLDS = 10
 

@@ -11,9 +11,10 @@ from ipmfit.rates.model import COVARIATES, SIZE_NAMES, Key, Level, expressions_o
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import CENSUS, Rows, distinct_rows, in_order, label
 from ipmfit.rates.statistics import Statistic
-from ipmfit.spec.evaluation import Array, Text, fold
+from ipmfit.spec.evaluation import Text, fold
 from ipmfit.spec.expressions import CENSUS_STATISTICS, COMPARISONS, Call, Name, Node, names, parse, source, walk
 from ipmfit.spec.rates import OUTCOMES, FitSpec
+from ipmfit.types import Array
 
 _MOST_COMBINATIONS, _MOST_TESTED_VALUES = 2_000, 50
 

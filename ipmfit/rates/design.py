@@ -9,9 +9,10 @@ import numpy as np
 
 from ipmfit.messages import InputError
 from ipmfit.rates.rows import label
-from ipmfit.spec.evaluation import Array, Lookup, Text, Value, evaluate, evaluate_numbers
+from ipmfit.spec.evaluation import Lookup, Text, Value, evaluate, evaluate_numbers
 from ipmfit.spec.expressions import Call, Node, Number, source
 from ipmfit.spec.formulas import Formula, parse_formula
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

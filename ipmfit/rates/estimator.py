@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ipmfit.rates.model import Key
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 # Takes how often each unit was drawn, members × units. Gives the estimates, and for each member what went wrong
 # ("" if nothing did). The estimates of a member that failed are NaN.

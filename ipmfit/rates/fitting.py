@@ -28,9 +28,9 @@ from ipmfit.rates.rows import CENSUS, POOLED, Rows
 from ipmfit.rates.statistics import Statistic, Statistics
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.defaults import options_of
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import CENSUS_STATISTICS, Call, calls, parse, source
 from ipmfit.spec.rates import SIZE, FitSpec, Uncertain
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

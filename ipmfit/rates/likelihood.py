@@ -7,7 +7,7 @@ import numpy as np
 
 from ipmfit.rates.families import Family
 from ipmfit.rates.families.base import Information
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 # Coefficients are on a basis whose columns are uncorrelated and have mean square 1, so these suit any units.
 _FLAT = 1e-7  # less curvature than this, and the data do not hold the estimate

@@ -15,10 +15,10 @@ from ipmfit.messages import InputError
 from ipmfit.rates.design import Design
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.rows import label
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import CENSUS_STATISTICS, names, parse
 from ipmfit.spec.formulas import Formula
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 # Parameters that belong to no rate are filed under these names.
 PARAMETERS, COVARIATES, LIFE_CYCLE = "parameters", "covariates", "life_cycle"

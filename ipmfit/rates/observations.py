@@ -10,10 +10,11 @@ from ipmfit.rates.design import Design, inner
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import Fitted
 from ipmfit.rates.rows import Rows
-from ipmfit.spec.evaluation import Array, Text, evaluate, is_missing
+from ipmfit.spec.evaluation import Text, evaluate, is_missing
 from ipmfit.spec.expressions import Node, Number, names, parse, source, walk
 from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import FitSpec
+from ipmfit.types import Array
 
 _WAYS_OUT = {
     "recruit_size": "If recruits were recorded, mark them with `recruit` under census.columns; their size is "

@@ -15,7 +15,7 @@ from ipmfit.rates.likelihood import Batch, Likelihood, maximise, newton_step
 from ipmfit.rates.model import Key
 from ipmfit.rates.observations import Observations
 from ipmfit.rates.rows import distinct_rows
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 SEPARATION, TOO_FEW, NO_CONVERGENCE = "separation", "too few distinct rows", "no convergence"
 

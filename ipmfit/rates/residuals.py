@@ -7,8 +7,9 @@ from scipy import special
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import SIZE_NAMES
 from ipmfit.rates.regression import Regression
-from ipmfit.spec.evaluation import Array, Text
+from ipmfit.spec.evaluation import Text
 from ipmfit.spec.expressions import Name
+from ipmfit.types import Array
 
 _Z_95 = 1.959964
 

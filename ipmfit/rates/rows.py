@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.messages import InputError, listed, suggest
-from ipmfit.spec.evaluation import Array, Text, Value, evaluate_numbers, is_missing, is_true
+from ipmfit.spec.evaluation import Text, Value, evaluate_numbers, is_missing, is_true
 from ipmfit.spec.expressions import Call, Name, Node, parse, source
+from ipmfit.types import Array
 
 CENSUS = "census"
 POOLED = "census of all groups"

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ipmfit.rates.estimator import Refit, Units
 from ipmfit.rates.model import Key
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import SIZE_NAMES, Fitted, Given, GivenDistribution, Rate
 from ipmfit.rates.values import mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Name, source
+from ipmfit.types import Array
 
 _TYPES = {"rate": "str", "term": "str", "estimate": float, "se": float, "n": "Int64", "kind": "str"}
 

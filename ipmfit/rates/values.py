@@ -21,8 +21,9 @@ from ipmfit.rates.model import (
     level_term,
 )
 from ipmfit.rates.rows import as_text
-from ipmfit.spec.evaluation import Array, Lookup, Value, evaluate_numbers
+from ipmfit.spec.evaluation import Lookup, Value, evaluate_numbers
 from ipmfit.spec.expressions import Call, Name, parse, source
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ipmfit.kernel.assembly import build_kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import Model
 from ipmfit.simulation.individuals import Individuals, step
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 FIRST_YEAR = 2001
 

@@ -10,9 +10,9 @@ from ipmfit.messages import InputError
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import Fitted, Given, Level, Model, Path, free_names
 from ipmfit.rates.values import Change, Distribution, RateValues, mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import Eviction
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 MOST_INDIVIDUALS = 20_000_000
 

@@ -6,15 +6,12 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ipmfit.messages import InputError
 from ipmfit.spec.expressions import COMPARISONS, Call, Name, Node, Number, Quoted, source
-
-Array = NDArray[Any]
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice, listed
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.rows import CENSUS
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import BootstrapSpec
+from ipmfit.types import Array
 from ipmfit.uncertainty import delta
 from ipmfit.uncertainty.intervals import METHODS, Interval, interval, monte_carlo_error
 from ipmfit.uncertainty.links import linkable_terms

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import RateValues, mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Name, source
+from ipmfit.types import Array
 
 _SIZES, _DRAWS = 101, 500
 

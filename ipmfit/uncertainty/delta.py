@@ -10,7 +10,7 @@ from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import Model
 from ipmfit.rates.rows import CENSUS
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 from ipmfit.uncertainty.links import recruit_links
 from ipmfit.uncertainty.resampling import Scheme, units_of
 

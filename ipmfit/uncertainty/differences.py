@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ipmfit.analysis.comparison_ltre import Part, contributions
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.ltre import Part, contributions
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.kernel.assembly import DENSE_STATES, batches
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice
 from ipmfit.rates.rows import CENSUS, Rows
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import BootstrapSpec
+from ipmfit.types import Array
 from ipmfit.uncertainty.intervals import interval
 from ipmfit.uncertainty.resampling import Scheme, units_of
 

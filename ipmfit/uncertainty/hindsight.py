@@ -14,7 +14,7 @@ from ipmfit.rates.model import COVARIATES
 from ipmfit.rates.rows import CENSUS, POOLED
 from ipmfit.rates.statistics import Statistics
 from ipmfit.spec.analysis import Analysis
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 from ipmfit.uncertainty import delta
 from ipmfit.uncertainty.differences import freedom_of
 from ipmfit.uncertainty.replicates import Solver

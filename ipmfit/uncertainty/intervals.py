@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import IntervalMethod
+from ipmfit.types import Array
 
 METHODS: tuple[IntervalMethod, ...] = ("percentile", "bias-corrected", "bca")
 

@@ -11,8 +11,8 @@ import numpy as np
 from ipmfit.messages import InputError
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import expressions_of, yearly_term
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Call, parse, source
+from ipmfit.types import Array
 
 _RATE, _RECRUITS = "establishment", "sum(recruit)"
 

@@ -13,8 +13,8 @@ from ipmfit.kernel.assembly import DENSE_STATES, batches, growth_rates
 from ipmfit.kernel.breaks import find_breaks
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import BootstrapSpec
+from ipmfit.types import Array
 from ipmfit.uncertainty.intervals import interval
 
 _SHARES = ((32, 4), (100, 10), (DENSE_STATES, 20), (np.inf, 50))  # up to so many states, one replicate in so many

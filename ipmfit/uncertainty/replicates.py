@@ -10,8 +10,8 @@ from ipmfit.kernel.assembly import TooLarge, growth_rates
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import Change
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import MeshSpec
+from ipmfit.types import Array
 from ipmfit.uncertainty.resampling import has_failed
 
 INVALID_KERNEL, UNSETTLED = "kernel: a rate is negative, undefined or a survival above 1", "mesh: λ did not converge"

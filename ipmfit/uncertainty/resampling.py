@@ -9,9 +9,9 @@ from ipmfit.messages import InputError
 from ipmfit.rates.estimator import Units
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.rows import CENSUS, POOLED, Rows, distinct_rows
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import BootstrapSpec
 from ipmfit.spec.rates import Uncertain
+from ipmfit.types import Array
 from ipmfit.uncertainty.links import recruit_links
 
 # Each block of replicates has a random stream of its own, so it is the same whichever job draws it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import stochastic_growth
 from ipmfit.analysis.years.risk import log_changes
@@ -14,7 +14,7 @@ from ipmfit.kernel.assembly import DENSE_STATES, batches
 from ipmfit.kernel.eigen import dominant_value
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 from ipmfit.uncertainty.intervals import Interval
 
 PARAMETERS, BOTH, BOTH_OVER_YEARS = "parameters", "both", "both_over_years"
@@ -72,7 +72,7 @@ def replicate_years(
             continue
         if not valid.all():
             kernels = [year.taking(year.parameters[run[valid]]).kernel(mesh) for year in years]
-        observed = Environment([kernel.whole for kernel in kernels])
+        observed = Environment([kernel.K for kernel in kernels])
         values.append(np.column_stack([dominant_value(matrix) for matrix in observed.matrices]))
         mean_values.append(observed.dominant.value)
         constant = observed.without_variation()

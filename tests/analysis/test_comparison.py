@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import TUTORIAL, census, solved
 
-from ipmfit.analysis.comparison import choose_pairs
-from ipmfit.analysis.comparison_ltre import contributions, parts_of
-from ipmfit.analysis.comparison_mesh import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.comparison.ltre import contributions, parts_of
+from ipmfit.analysis.comparison.meshes import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.comparison.pairs import choose_pairs
 from ipmfit.messages import InputError
 from ipmfit.spec.comparisons import CompareSpec
 from ipmfit.uncertainty.differences import difference_interval, joint_freedom

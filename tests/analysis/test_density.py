@@ -12,8 +12,8 @@ from ipmfit.analysis.density import tables
 from ipmfit.analysis.density.dynamics import Dynamics
 from ipmfit.analysis.density.long_run import long_run
 from ipmfit.analysis.density.notices import long_run_notices
-from ipmfit.analysis.populations import Population
-from ipmfit.analysis.projection import Start
+from ipmfit.analysis.projection.forward import Start
+from ipmfit.analysis.projection.populations import Population
 from ipmfit.simulation.individuals import Individuals, step
 
 # Where rates ignore size, a few bins that keep all the mass are exact.

@@ -120,7 +120,7 @@ def test_the_sensitivity_surface_predicts_the_effect_of_a_bump_in_the_kernel():
     own = demography(rates=TUTORIAL)
     table, states = surface_table(own.kernel), own.mesh.states
     bump = 1e-6 * np.exp(-((table["from_size"] - 4) ** 2) - (table["to_size"] - 7) ** 2)
-    bumped = own.kernel.whole.entries[0] + (bump * table["to_width"].fillna(1)).to_numpy().reshape(states, -1).T
+    bumped = own.kernel.K.entries[0] + (bump * table["to_width"].fillna(1)).to_numpy().reshape(states, -1).T
     predicted = integral(table.assign(gain=table["sensitivity"] * bump), "gain", "from_width", "to_width")
     assert predicted == pytest.approx(np.linalg.eigvals(bumped).real.max() - own.kernel.dominant.value[0], rel=1e-4)
 

@@ -4,9 +4,9 @@ import pytest
 from life_cycles import BANK_AND_CLONES, agrees, demography
 from models import TUTORIAL
 
-from ipmfit.analysis.populations import Population, last_census
-from ipmfit.analysis.projection import Start, choose_start, start_notices
-from ipmfit.analysis.projection_tables import projection, projection_by_size, size_classes, transient_quantities
+from ipmfit.analysis.projection.forward import Start, choose_start, start_notices
+from ipmfit.analysis.projection.populations import Population, last_census
+from ipmfit.analysis.projection.tables import projection, projection_by_size, size_classes, transient_quantities
 from ipmfit.messages import InputError
 from ipmfit.simulation.individuals import Individuals, step
 from ipmfit.spec.questions import ProjectionSpec

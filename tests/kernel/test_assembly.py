@@ -52,11 +52,11 @@ def test_a_banded_kernel_is_the_dense_one(rule, eviction, monkeypatch):
     model = tutorial((0, 9), growth={"family": "normal", "mean": "0.5 + 0.95 * size", "sd": 0.1})
     mesh, states = Mesh(rule, 300, model.bounds, eviction), np.arange(300)
     dense = build_kernel(model, NONE, mesh)
-    entries, value = dense.whole.part(states, states), dense.dominant.value
+    entries, value = dense.K.part(states, states), dense.dominant.value
     monkeypatch.setattr(assembly, "DENSE_STATES", 10)
     banded = build_kernel(model, NONE, mesh)
-    assert banded.whole.band.nnz < 300**2 / 3
-    np.testing.assert_allclose(banded.whole.part(states, states), entries, atol=1e-14)
+    assert banded.K.band.nnz < 300**2 / 3
+    np.testing.assert_allclose(banded.K.part(states, states), entries, atol=1e-14)
     assert banded.dominant.value == pytest.approx(value, abs=1e-9)
 
 

@@ -9,7 +9,7 @@ from ipmfit.analysis.spectrum import leading_eigenvalues
 from ipmfit.kernel.assembly import DENSE_STATES, Kernel
 from ipmfit.kernel.equilibrium import at_population, total_weights
 from ipmfit.kernel.matrices import Banded, Dense, Matrix
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _NUDGE = 1e-5
 _TOO_MANY = 1e100
@@ -75,7 +75,7 @@ class Dynamics:
             knock_on.append(np.vecdot(weights_at(above) - weights_at(below), counts[:, None]) / (2 * step))
         # A total may sum a rate that another total has changed.
         weights = np.linalg.solve(np.eye(len(places)) - np.nan_to_num(np.stack(knock_on, axis=2)), weights)
-        whole, effect = own.kernel.whole, np.stack(effects, axis=2)
+        whole, effect = own.kernel.K, np.stack(effects, axis=2)
         if isinstance(whole, Banded):
             arrivals, departures = np.hstack([whole.arrivals, effect[0]]), np.vstack([whole.departures, weights[0]])
             return replace(whole, arrivals=arrivals, departures=departures)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.density.dynamics import Dynamics
-from ipmfit.analysis.projection import Start
+from ipmfit.analysis.projection.forward import Start
 from ipmfit.kernel.equilibrium import Crowding, FixedPoint, scan_populations
 from ipmfit.messages import InputError
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 Outcome = Literal["equilibrium", "cycle", "fluctuation", "extinction", "growth", "unsettled"]
 

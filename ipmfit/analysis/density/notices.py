@@ -6,7 +6,7 @@ import numpy as np
 
 from ipmfit.analysis.density.long_run import Fate, LongRun
 from ipmfit.messages import Notice, listed
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _SEE = "See trajectories.parquet."
 _REPORT_IT = "Report that with the result, and collect more data."

@@ -13,7 +13,7 @@ from ipmfit.analysis.measures import Measure, Measured
 from ipmfit.analysis.perturbation.sensitivities import reported_places
 from ipmfit.analysis.perturbation.tables import coefficient_labels
 from ipmfit.kernel.equilibrium import extreme_growth_rates, population_at, population_slopes, settle
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 def long_run_row(found: LongRun) -> dict[str, object]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmfit.kernel.matrices import Matrix
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 # A sum is endless if it accrues at a mean age above this. A fit to a census in which nobody died gives about 1e8.
 ENDLESS_AGE = 1e5

@@ -10,8 +10,8 @@ from ipmfit.analysis.roles import factors_of, is_probability
 from ipmfit.kernel.flows import Flow
 from ipmfit.rates.model import Given, Level, Model, Path, free_names
 from ipmfit.rates.values import RateValues, mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Name, source
+from ipmfit.types import Array
 
 FLOWERING = "flowering"
 
@@ -27,7 +27,7 @@ def before_reproducing(demography: Demography) -> tuple[Lifetimes, Array]:
     if not paths or model.rates[FLOWERING] == Given("1") or not is_probability(demography, FLOWERING):
         chance = -np.expm1(-kernel.rate("reproduction"))
         return Lifetimes(kernel.survival.scaled(1 - chance)), chance
-    chance, flows = np.zeros(kernel.whole.shape), list[Flow]()
+    chance, flows = np.zeros(kernel.K.shape), list[Flow]()
     for path in paths:
         span, gates = mesh.span(path.source), " * ".join(source(Name(name)) for name in _gates(demography, path))
         own = mean_value(model, demography.parameters, mesh.sizes, gates)[:, : span.stop - span.start]

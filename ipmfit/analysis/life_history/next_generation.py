@@ -7,7 +7,7 @@ from ipmfit.analysis.spectrum import krylov_eigenpairs
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.eigen import dominant, power_iteration
 from ipmfit.kernel.matrices import Dense
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 NO_OFFSPRING = 1e-6  # an R0 below this is none: a fit to a census in which nobody bred gives about 1e-8
 _STATIONARY = 1e-6

@@ -9,7 +9,7 @@ from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.life_history.lifetimes import Lifetimes
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice, listed
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _FINE = 180  # points; beyond them, it matters little where a size falls between two nodes
 

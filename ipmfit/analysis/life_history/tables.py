@@ -11,7 +11,7 @@ from ipmfit.analysis.life_history.lifetimes import life_expectancy
 from ipmfit.analysis.life_history.maturity import before_reproducing
 from ipmfit.analysis.life_history.passage import before_reaching, passage_mesh
 from ipmfit.analysis.measures import Measured
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 NEWBORN_QUANTITIES = (
     "life_expectancy",

@@ -11,7 +11,7 @@ from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.eigen import dominant_value
 from ipmfit.kernel.matrices import Banded
 from ipmfit.rates.values import Change
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _STRONGEST, _PROBE, _TOLERANCE = 1e6, 0.01, 1e-6
 
@@ -37,7 +37,7 @@ def break_even(demography: Demography, scenario: Scenario, guess: float = np.nan
     lowest = max([-_STRONGEST, *(-1 / slope for slope in slopes if slope > 0)])
     highest = min([_STRONGEST, *(-1 / slope for slope in slopes if slope < 0)])
     with np.errstate(all="ignore"):
-        now = _surplus(kernel) if isinstance(kernel.whole, Banded) else kernel.dominant.value - 1
+        now = _surplus(kernel) if isinstance(kernel.K, Banded) else kernel.dominant.value - 1
         root = _nearest_root(surplus, now, lowest, highest, guess)
         # λ that only levels off at 1, as when a capped rate makes one stage immortal, does not break even.
         beyond = np.where(np.isfinite(root), 1.05 * root + 0.05 * np.sign(root), 0)
@@ -48,7 +48,7 @@ def break_even(demography: Demography, scenario: Scenario, guess: float = np.nan
 
 def _surplus(kernel: Kernel) -> Array:
     """A smooth number with the sign of λ − 1; NaN where the kernel is not valid."""
-    whole = kernel.whole
+    whole = kernel.K
     if isinstance(whole, Banded):
         return np.where(kernel.valid, _large_surplus(whole), np.nan)
     whole.entries[~kernel.valid] = 1

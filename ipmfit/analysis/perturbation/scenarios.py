@@ -10,10 +10,10 @@ from ipmfit.analysis.roles import allowed_range
 from ipmfit.messages import InputError, Notice, suggest
 from ipmfit.rates.model import COVARIATES, PARAMETERS, Model, free_names
 from ipmfit.rates.values import Change, mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Name, source
 from ipmfit.spec.questions import ChangeSpec
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ipmfit.kernel.breaks import find_breaks
 from ipmfit.kernel.flows import Flow
 from ipmfit.rates.model import COVARIATES, PARAMETERS, Model
 from ipmfit.rates.values import Change
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _STEP = 1e-7
 

@@ -21,7 +21,7 @@ def surface_table(kernel: Kernel) -> pd.DataFrame:
         for matrix in (kernel.survival, kernel.reproduction)
     ]
     columns = {
-        "kernel": cells.density(kernel.whole.times(members * kernel.mesh.widths)) / cells.widths[:, None],
+        "kernel": cells.density(kernel.K.times(members * kernel.mesh.widths)) / cells.widths[:, None],
         "sensitivity": np.outer(cells.density(stable), cells.averaged(worth)),
         "elasticity": shares[0] + shares[1],
         "elasticity_survival": shares[0],

@@ -10,8 +10,8 @@ from ipmfit.analysis.perturbation.break_even import break_even, doubling
 from ipmfit.analysis.perturbation.sensitivities import Sensitivities, reported_places, threshold_sensitivities
 from ipmfit.analysis.roles import is_distribution
 from ipmfit.rates.model import Given, Model
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.rates import OUTCOMES
+from ipmfit.types import Array
 
 
 def _reported_rates(model: Model) -> list[str]:

@@ -10,13 +10,13 @@ from itertools import islice
 
 import numpy as np
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment, scaled_to_one
 from ipmfit.kernel.assembly import build_kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import Given, free_names
 from ipmfit.rates.values import Change
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _STEP = 1e-6
 _RUNS, _STEPS = 100, 60
@@ -60,7 +60,7 @@ def stochastic_elasticities(
 ) -> Iterator[Elasticity]:
     """To each path, which sum to 1; and to each rate that is a number, as if it rose by the same share in all years."""
     kernels, model = [year.kernel(mesh) for year in years], years[0].model
-    environment = Environment([kernel.whole for kernel in kernels])
+    environment = Environment([kernel.K for kernel in kernels])
     perturbations = Perturbations(environment, burn_in, random)
 
     def summed(kind: str, name: str, by_run: Array, to_mean: float = np.nan) -> Elasticity:
@@ -79,6 +79,6 @@ def stochastic_elasticities(
         for step in (-_STEP, _STEP):  # whichever keeps a probability in its range
             changed = [build_kernel(y.model_on(mesh), y.parameters, mesh, [Change(name, 1 + step)]) for y in years]
             if all(kernel.valid[0] for kernel in changed):
-                after = perturbations.by_run(Environment([kernel.whole for kernel in changed]))
+                after = perturbations.by_run(Environment([kernel.K for kernel in changed]))
                 yield summed("rate", name, (after - whole) / step)
                 break

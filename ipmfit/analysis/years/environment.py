@@ -8,7 +8,7 @@ import numpy as np
 
 from ipmfit.kernel.eigen import Dominant, dominant
 from ipmfit.kernel.matrices import Banded, Dense, Matrix
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

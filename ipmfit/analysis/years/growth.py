@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from ipmfit.analysis.years.environment import Environment, scaled_to_one
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _FORGOTTEN = 1e-3
 _STEPS_TO_FORGET = (5, 1000)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.rates.model import LIFE_CYCLE, Given, Model, free_names, yearly_term
 from ipmfit.rates.values import mean_value
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 RECRUITS = "sum(recruit)"
 _BARREN = 1e-3  # of the usual offspring per individual

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ipmfit.analysis.populations import with_hidden_stages
+from ipmfit.analysis.projection.populations import with_hidden_stages
 from ipmfit.analysis.years.records import at_start
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice
 from ipmfit.rates.model import Model
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 _BINS = 20
 _NOTABLE = 0.01  # a change in the yearly growth
@@ -66,7 +66,7 @@ def predict(kernel: Kernel, model: Model, seen: Observed) -> tuple[dict[str, flo
     start, hidden = everyone.interpolated(mesh), _before_recruitment(model) - set(everyone.stages)
     waiting = with_hidden_stages(start, kernel.dominant.stable[0], mesh, hidden) - start if hidden else 0 * start
     surviving = kernel.survival.times(followed.interpolated(mesh)[None])[0]
-    arriving = (kernel.reproduction.times(start[None]) + kernel.whole.times(waiting[None]))[0, sized]
+    arriving = (kernel.reproduction.times(start[None]) + kernel.K.times(waiting[None]))[0, sized]
     numbers = {"predicted_survivors": surviving.sum(), "predicted_recruits": arriving.sum()}
     numbers["predicted_growth"] = seen.growth(surviving.sum(), arriving.sum())
 

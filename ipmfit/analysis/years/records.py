@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.populations import Population
+from ipmfit.analysis.projection.populations import Population
 from ipmfit.census.pairing import follow, pair
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.spec.census import CensusSpec
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 def at_start(transitions: pd.DataFrame, stages: Sequence[str]) -> Population:

@@ -11,7 +11,7 @@ import pandas as pd
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.spec.comparisons import threshold_in_individuals
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _ROUNDING = 1e-9  # a population that is halved exactly has not fallen below half
 

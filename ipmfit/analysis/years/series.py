@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.parameters import RECRUITS
 from ipmfit.analysis.years.records import at_start
 from ipmfit.kernel.mesh import Mesh

@@ -13,8 +13,9 @@ from ipmfit.census.values.columns import layout_of, written
 from ipmfit.census.values.numerals import matches
 from ipmfit.census.values.records import FLAGS, Records
 from ipmfit.messages import Notice, listed, suggest
-from ipmfit.spec.evaluation import TEXT_TESTS, Array, fold
+from ipmfit.spec.evaluation import TEXT_TESTS, fold
 from ipmfit.spec.expressions import Call, Name, Node, Number, Quoted, calls, names, walk
+from ipmfit.types import Array
 
 _NEGATIVE_CODES = (-99999, -9999, -999, -888, -99.9, -99, -9, -1)
 _POSITIVE_CODES = (999999, 99999, 9999, 999.9, 999, 888, 99.9, 99)

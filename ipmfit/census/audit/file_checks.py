@@ -7,7 +7,7 @@ from ipmfit.census.formats.sheets import COMMENTED, SUMMARY, Sheet
 from ipmfit.census.problems import STOP, WARNING, Finding
 from ipmfit.census.values.table import Table
 from ipmfit.messages import Notice, listed
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _ROWS = {
     "too-many-cells": (

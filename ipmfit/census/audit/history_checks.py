@@ -7,7 +7,7 @@ from ipmfit.census.pairing import Histories
 from ipmfit.census.problems import Finding, found
 from ipmfit.census.values.labels import renumber
 from ipmfit.messages import counted, listed
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _MANY = 10  # individuals: fewer may all die or be missed by chance
 

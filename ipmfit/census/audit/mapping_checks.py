@@ -14,8 +14,9 @@ from ipmfit.census.values.conventions import Header
 from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import Column, is_yearly
 from ipmfit.messages import InputError, Notice, listed
-from ipmfit.spec.evaluation import Array, fold
+from ipmfit.spec.evaluation import fold
 from ipmfit.spec.expressions import Name, Node, Quoted, names, source, walk
+from ipmfit.types import Array
 
 _MANY = 10  # individuals: fewer may all die by chance
 _RETURNING = 0.1  # a few of the dead come back, through reused tags

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ipmfit.census.problems import Finding, found
 from ipmfit.messages import listed
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _FEWEST = 10
 _OUTLYING = 5  # robust standard deviations

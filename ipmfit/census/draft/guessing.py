@@ -16,8 +16,8 @@ from ipmfit.census.values.conventions import Header, numbered_headers, yearly_he
 from ipmfit.census.values.table import Table, hide_placeholders, in_year
 from ipmfit.messages import InputError, listed
 from ipmfit.spec.census import TableSpec
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.expressions import Quoted
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)

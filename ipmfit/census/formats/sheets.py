@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ipmfit.census.formats.headers import Headers, header_key
 from ipmfit.census.formats.vocabulary import MISSING
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 COMMENTED, SUMMARY = "commented out with #", "totals or notes below the table"
 _SUMMARY = re.compile(r"((grand |sub)?total[se]?|totaux|sum|summe|suma|gesamt|mean|average|median|sd)( all)?\W*", re.I)

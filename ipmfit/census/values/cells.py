@@ -13,7 +13,8 @@ from ipmfit.census.formats.sheets import Sheet
 from ipmfit.census.formats.vocabulary import MISSING, MISSING_NUMBER, NO, YES
 from ipmfit.census.values.numerals import Trouble, marks_shown, matches, read_numbers
 from ipmfit.spec.census import TableSpec
-from ipmfit.spec.evaluation import Array, fold
+from ipmfit.spec.evaluation import fold
+from ipmfit.types import Array
 
 _INVISIBLE = re.compile("[\0-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff]")
 _PLAIN_DIGITS = {0x2212: "-", 0x2013: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}

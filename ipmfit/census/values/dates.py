@@ -10,7 +10,7 @@ import pandas as pd
 from ipmfit.census.values.numerals import Trouble, matches
 from ipmfit.census.values.table import Column
 from ipmfit.messages import InputError
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _MONTHS = (
     "jan|ene feb|fev|fév mar|mär apr|abr|avr may|mai jun|juin "

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ipmfit.census.values.cells import encode, folded
 from ipmfit.census.values.numerals import matches
 from ipmfit.census.values.table import strings
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _STRAY = r"""\.0+(/|$)|[.,;*?]+(/|$)|[ '"=#]|([a-z])[-_]"""
 

@@ -11,8 +11,9 @@ from ipmfit.census.values.cells import among
 from ipmfit.census.values.labels import Labels
 from ipmfit.census.values.numerals import Trouble, matches
 from ipmfit.census.values.table import Column, Table
-from ipmfit.spec.evaluation import Array, Text, Value, as_text, evaluate, evaluate_numbers, fold, is_missing, is_true
+from ipmfit.spec.evaluation import Text, Value, as_text, evaluate, evaluate_numbers, fold, is_missing, is_true
 from ipmfit.spec.expressions import TEXT_FUNCTIONS, Call, Name, Node, Quoted, calls, walk
+from ipmfit.types import Array
 
 _MAY_BE_UNDEFINED = ("log", "log10", "log1p", "sqrt", "/", "^")
 _CODE_LIKE = r"^0[0-9]+$|^[0-9]+[eE][0-9]+$"  # 007 and 1E5

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 class Trouble(IntEnum):

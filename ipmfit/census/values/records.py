@@ -20,8 +20,9 @@ from ipmfit.census.values.numerals import Trouble
 from ipmfit.census.values.table import Column, Table, hide_placeholders, strings
 from ipmfit.messages import InputError, listed
 from ipmfit.spec.census import CensusSpec, TableSpec
-from ipmfit.spec.evaluation import Array, fold, is_true
+from ipmfit.spec.evaluation import fold, is_true
 from ipmfit.spec.expressions import Name, Node, Quoted, names, source
+from ipmfit.types import Array
 
 FLAGS = ("survival", "alive", "flowering", "recruit")
 _DECIMAL_FIX = "Say which mark is the decimal one: `decimal: point` or `decimal: comma`."

@@ -15,7 +15,7 @@ from ipmfit.census.values.cells import Cells
 from ipmfit.census.values.numerals import Trouble
 from ipmfit.messages import InputError, listed, suggest
 from ipmfit.spec.census import TableSpec
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 # `{year}` and `{yy}` are spelt as part of a name while an expression is parsed.
 _PLACEHOLDERS = {"{year}": "__year__", "{yy}": "__yy__"}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ipmfit.analysis.comparison import choose_pairs
-from ipmfit.analysis.comparison_ltre import contributions, parts_of
-from ipmfit.analysis.comparison_mesh import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.comparison.ltre import contributions, parts_of
+from ipmfit.analysis.comparison.meshes import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.comparison.pairs import choose_pairs
 from ipmfit.kernel.tables import describe_states
 from ipmfit.messages import Notice
 from ipmfit.pipeline import stored

@@ -17,7 +17,7 @@ from ipmfit.rates.fitting import Fit, fit_model
 from ipmfit.rates.groups import ALL, Group, split
 from ipmfit.rates.rows import CENSUS, Rows
 from ipmfit.spec.census import CensusSpec
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 from ipmfit.uncertainty.hindsight import growth_with_interval, without_each_year
 from ipmfit.uncertainty.replicates import Solver
 

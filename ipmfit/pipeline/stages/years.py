@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.comparison_mesh import Member, coarse_mesh, shared_mesh
-from ipmfit.analysis.populations import last_census, with_hidden_stages
+from ipmfit.analysis.comparison.meshes import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.projection.populations import last_census, with_hidden_stages
 from ipmfit.analysis.years.elasticities import stochastic_elasticities
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import precise_growth, steps_to_forget, tuljapurkar
@@ -31,8 +31,8 @@ from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
 from ipmfit.rates.groups import Group
 from ipmfit.rates.rows import CENSUS
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.numerics import BootstrapSpec
+from ipmfit.types import Array
 from ipmfit.uncertainty.differences import freedom_of
 from ipmfit.uncertainty.intervals import Interval, interval
 from ipmfit.uncertainty.resampling import BLOCK, Resampler, Scheme
@@ -115,7 +115,7 @@ class _Series:
         return [year.member for year in self.years]
 
     def _on(self, mesh: Mesh) -> tuple[Mesh, Environment]:
-        return mesh, Environment([member.kernel(mesh).whole for member in self._members])
+        return mesh, Environment([member.kernel(mesh).K for member in self._members])
 
     @cached_property
     def _fine(self) -> tuple[Mesh, Environment]:

@@ -6,7 +6,8 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy import special
 
-from ipmfit.spec.evaluation import Array, logistic
+from ipmfit.spec.evaluation import logistic
+from ipmfit.types import Array
 
 FAMILIES: dict[str, "Family"] = {}
 

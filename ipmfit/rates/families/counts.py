@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ipmfit.rates.families.base import Family, Information, Parameter
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 def fit_glm(family: str, link: str, y: Array, terms: Array, offset: Array, trials: Array) -> Array:

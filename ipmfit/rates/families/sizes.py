@@ -5,7 +5,7 @@ from scipy import special
 
 from ipmfit.rates.families.base import Family, Information, Parameter
 from ipmfit.rates.families.counts import fit_glm
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from models import census, solved
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.parameters import parameters_by_year
 from ipmfit.analysis.years.records import at_start
 from ipmfit.analysis.years.series import Year, recruitment_notices, thin_year_notices

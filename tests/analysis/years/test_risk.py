@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from ipmfit.analysis.populations import with_hidden_stages
+from ipmfit.analysis.projection.populations import with_hidden_stages
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.risk import log_changes, population_table, risk_table
 from ipmfit.kernel.matrices import Dense

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from models import TUTORIAL, solved
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.elasticities import stochastic_elasticities
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import precise_growth, steps_to_forget, stochastic_growth, tuljapurkar

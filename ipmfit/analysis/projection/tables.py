@@ -7,8 +7,7 @@ from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.density.dynamics import Dynamics
 from ipmfit.analysis.measures import Measured
-from ipmfit.analysis.populations import Population
-from ipmfit.analysis.projection import (
+from ipmfit.analysis.projection.forward import (
     Start,
     class_limits,
     distance_from_stable,
@@ -18,8 +17,9 @@ from ipmfit.analysis.projection import (
     stable_by_class,
     start_by_class,
 )
-from ipmfit.spec.evaluation import Array
+from ipmfit.analysis.projection.populations import Population
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 TRANSIENT_QUANTITIES = ("reactivity", "inertia")
 _SHOWN_STEPS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500)

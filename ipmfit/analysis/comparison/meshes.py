@@ -9,7 +9,7 @@ from ipmfit.diagnostics.convergence import LADDER
 from ipmfit.kernel.assembly import DENSE_STATES, Kernel, TooLarge, build_kernel, growth_rates
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.rates.model import LIFE_CYCLE, Model
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _FURTHER_RUNGS = 5
 _FEWEST_POINTS = 41  # enough to draw a curve by size

@@ -13,10 +13,10 @@ from ipmfit.analysis.perturbation.break_even import break_even
 from ipmfit.analysis.perturbation.scenarios import Scenario, invalid_replicate_notices
 from ipmfit.analysis.perturbation.sensitivities import reported_places
 from ipmfit.analysis.perturbation.surfaces import surface_table
-from ipmfit.analysis.populations import Population
-from ipmfit.analysis.projection_tables import size_classes, transient_quantities
-from ipmfit.pipeline.stages.analysis_subject import SUMMARY, Subject
-from ipmfit.spec.evaluation import Array
+from ipmfit.analysis.projection.populations import Population
+from ipmfit.analysis.projection.tables import size_classes, transient_quantities
+from ipmfit.pipeline.stages.analysis.subject import SUMMARY, Subject
+from ipmfit.types import Array
 from ipmfit.uncertainty.measures import PROBES, coarsest_mesh, replicated, reproduces, sample_size, spread_over
 
 _MESH_ERROR = 0.003  # of a replicate's λ on the coarse mesh, in standard errors

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.demography import Demography
-from ipmfit.analysis.populations import Population, given_population, last_census, with_hidden_stages
+from ipmfit.analysis.projection.populations import Population, given_population, last_census, with_hidden_stages
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import InputError, Notice
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.questions import ProjectionSpec
+from ipmfit.types import Array
 
 _DEFAULT_INDIVIDUALS = 100.0
 
@@ -69,13 +69,13 @@ def project(kernel: Kernel, counts: Array, steps: int) -> Array:
     path = [counts]
     with np.errstate(all="ignore"):
         for _ in range(steps):
-            path.append(kernel.whole.times(path[-1]))
+            path.append(kernel.K.times(path[-1]))
     return np.stack(path, axis=1)
 
 
 def reactivity(kernel: Kernel, counts: Array) -> Array:
     """The population after one step, over that of a stable population of the same number."""
-    return kernel.whole.times(counts).sum(axis=1) / (kernel.dominant.value * counts.sum(axis=1))
+    return kernel.K.times(counts).sum(axis=1) / (kernel.dominant.value * counts.sum(axis=1))
 
 
 def inertia(kernel: Kernel, counts: Array) -> Array:

@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import InputError, suggest
-from ipmfit.spec.evaluation import Array
 from ipmfit.spec.questions import StartClass
 from ipmfit.spec.rates import SIZE
+from ipmfit.types import Array
 
 _LEVELS = (np.arange(2000) + 0.5) / 2000  # a spread of sizes stands as these quantiles
 

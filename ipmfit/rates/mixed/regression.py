@@ -9,11 +9,11 @@ import numpy as np
 from ipmfit.messages import InputError, Notice
 from ipmfit.rates.estimator import Refit, Units
 from ipmfit.rates.likelihood import Batch
-from ipmfit.rates.mixed import Copies, RandomIntercepts
-from ipmfit.rates.mixed_search import MixedEstimate, Search
+from ipmfit.rates.mixed.laplace import Copies, RandomIntercepts
+from ipmfit.rates.mixed.search import MixedEstimate, Search
 from ipmfit.rates.model import Key, level_term
 from ipmfit.rates.regression import NO_CONVERGENCE, TOO_FEW, Regression
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _CACHED_VALUES = 40_000  # members × rows, or × pairs of levels
 _LARGE_SD = 2.0  # on the scale of a log or a logit

@@ -4,12 +4,12 @@ import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.perturbation.scenarios import scenario_of
-from ipmfit.analysis.projection import choose_start, start_notices
+from ipmfit.analysis.projection.forward import choose_start, start_notices
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
-from ipmfit.pipeline.stages.analysis_density import analyse_density_dependent
-from ipmfit.pipeline.stages.analysis_linear import analyse_linear
-from ipmfit.pipeline.stages.analysis_subject import Subject
+from ipmfit.pipeline.stages.analysis.density import analyse_density_dependent
+from ipmfit.pipeline.stages.analysis.linear import analyse_linear
+from ipmfit.pipeline.stages.analysis.subject import Subject
 from ipmfit.rates.rows import CENSUS
 from ipmfit.uncertainty.differences import freedom_of
 from ipmfit.uncertainty.measures import IntervalRule

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ipmfit.rates.likelihood import Batch, Likelihood
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 _LONGEST_STEP = 2.0  # of a linear predictor
 _NUDGE = 1e-6

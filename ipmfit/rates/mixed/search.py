@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipmfit.rates.likelihood import Batch
-from ipmfit.rates.mixed import Copies, Marginal, RandomIntercepts
-from ipmfit.spec.evaluation import Array
+from ipmfit.rates.mixed.laplace import Copies, Marginal, RandomIntercepts
+from ipmfit.types import Array
 
 # Takes points and the members that they belong to. Gives the values and their gradients.
 Objective = Callable[[Array, Array], tuple[Array, Array]]

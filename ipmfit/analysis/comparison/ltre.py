@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipmfit.analysis.comparison_mesh import Member
+from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.kernel.assembly import Kernel, build_kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import listed
 from ipmfit.rates.model import COVARIATES, LIFE_CYCLE, SIZE_NAMES, Given, Key, Model, free_names
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def contributions(group: Member, reference: Member, mesh: Mesh, parts: Sequence[
     sides += [(first.dominant.reproductive_value, last.dominant.stable)]
 
     def height(kernel: Kernel) -> Array:
-        by_state = sum(kernel.whole.left_times(v) * w / np.vecdot(v, w)[:, None] for v, w in sides) / 2
+        by_state = sum(kernel.K.left_times(v) * w / np.vecdot(v, w)[:, None] for v, w in sides) / 2
         return np.where((kernel.valid & first.valid & last.valid)[:, None], by_state, np.nan)
 
     def steps(order: Sequence[Part]) -> Array:

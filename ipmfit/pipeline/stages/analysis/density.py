@@ -16,8 +16,8 @@ from ipmfit.analysis.perturbation.scenarios import Scenario, invalid_replicate_n
 from ipmfit.analysis.perturbation.sensitivities import reported_places
 from ipmfit.kernel.equilibrium import extreme_growth_rates, with_totals
 from ipmfit.kernel.mesh import Mesh
-from ipmfit.pipeline.stages.analysis_subject import SUMMARY, Subject
-from ipmfit.spec.evaluation import Array
+from ipmfit.pipeline.stages.analysis.subject import SUMMARY, Subject
+from ipmfit.types import Array
 from ipmfit.uncertainty.measures import PROBES, coarsest_mesh, reproduces
 
 _MESH_ERROR = 1e-5  # of λ on the coarse mesh; an equilibrium magnifies it

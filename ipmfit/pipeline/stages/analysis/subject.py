@@ -14,14 +14,14 @@ from ipmfit.analysis.life_history.passage import passage_targets
 from ipmfit.analysis.life_history.tables import life_history_by_size, passage_by_size, passage_of_newborns
 from ipmfit.analysis.measures import Measured
 from ipmfit.analysis.perturbation.scenarios import Scenario, scenario_notices
-from ipmfit.analysis.projection import Start
-from ipmfit.analysis.projection_tables import projection, projection_by_size
+from ipmfit.analysis.projection.forward import Start
+from ipmfit.analysis.projection.tables import projection, projection_by_size
 from ipmfit.diagnostics.convergence import Convergence, study_mesh
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import InputError, Notice
 from ipmfit.pipeline.job import Job
 from ipmfit.pipeline.stored import Replicates
-from ipmfit.spec.evaluation import Array
+from ipmfit.types import Array
 from ipmfit.uncertainty.measures import IntervalRule, replicated, sample_notices, sample_size, spread_over
 
 SUMMARY = "summary"

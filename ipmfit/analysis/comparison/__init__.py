@@ -1,0 +1,1 @@
+"""Differences in λ between groups, and what they are made of."""

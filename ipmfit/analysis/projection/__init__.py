@@ -1,0 +1,1 @@
+"""A first population, and where the kernel takes it."""

@@ -1,0 +1,1 @@
+"""Fitted rates with random effects."""
