@@ -6,6 +6,12 @@ from difflib import get_close_matches
 
 # Warnings of a likely mistake, which would make λ wrong by an amount that cannot be measured. They are listed first.
 LIKELY_MISTAKES = (
+    "head-count",
+    "pooled-populations",
+    "missing-recruits",
+    "census-gap",
+    "permanent-factor",
+    "changing-covariate",
     "assumed-fate",
     "size-scales",
     "size-units",
