@@ -1,18 +1,24 @@
 """The two things that we say to users: a fault that stops the run, and a warning that does not."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-# Warnings of a likely mistake, which would make λ wrong by an amount that cannot be measured. They are listed first.
-LIKELY_MISTAKES = (
-    "head-count",
-    "pooled-populations",
-    "missing-recruits",
-    "census-gap",
-    "permanent-factor",
+# How grave a warning is depends first on its kind. A code that is in none of these lists is an ordinary one, such as
+# a misfit, which comes after the doubts and before the notes.
+NO_ANSWER = ("group-failed",)
+MISCOUNTS = ("head-count", "pooled-populations", "missing-recruits", "census-gap", "permanent-factor")
+OTHER_MISTAKES = (
     "changing-covariate",
     "assumed-fate",
+    "partial-census",
+    "mass-loss",
+    "plot-not-mapped",
+    "filter-splits-histories",
+    "repeated-file",
+    "totals-as-data",
+    "same-every-year",
     "size-scales",
     "size-units",
     "size-response",
@@ -26,6 +32,25 @@ LIKELY_MISTAKES = (
     "condition-at-mean",
     "group-changes",
 )
+LIKELY_MISTAKES = (*MISCOUNTS, *OTHER_MISTAKES)
+# The model is as it was meant, but λ or its interval cannot be taken at face value.
+DOUBTS = (
+    "no-reproduction",
+    "immortal",
+    "reducible",
+    "separation",
+    "few-units",
+    "few-replicates",
+    "bootstrap-failures",
+    "unlinked-recruits",
+)
+# There is nothing to mend.
+NOTES = ("density-dependent", "zero-variance", "recruits-regrouped", "spellings-merged", "damping")
+
+_ORDINARY: tuple[str, ...] = ()
+_KINDS = (NO_ANSWER, MISCOUNTS, OTHER_MISTAKES, DOUBTS, _ORDINARY, NOTES)
+# An effect that nobody could measure may well be large. It ranks above those that are known to be smaller than this.
+_UNMEASURED_EFFECT = 0.005
 
 
 class InputError(ValueError):
@@ -59,6 +84,18 @@ class Notice:
         return f"{self.finding} {self.remedy}".strip()
 
 
+def gravity(code: str, effect: float | None) -> tuple[int, float]:
+    """A key that sorts warnings gravest first: by their kind, and then by the change in λ that is at stake."""
+    kind = next((kind for kind in _KINDS if code in kind), _ORDINARY)
+    if effect is None or math.isnan(effect):
+        effect = _UNMEASURED_EFFECT
+    return _KINDS.index(kind), -abs(effect)
+
+
+def gravest_first(notices: Iterable[Notice]) -> list[Notice]:
+    return sorted(notices, key=lambda notice: gravity(notice.code, notice.effect))
+
+
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Items joined by commas, cut short where there are many."""
     words = [str(item) for item in items]
@@ -66,7 +103,7 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 
 
 def counted(number: float, noun: str) -> str:
-    return f"{int(number):,} {noun}{'s' * (int(number) != 1)}"
+    return f"1 {noun}" if int(number) == 1 else f"{int(number):,} {noun}s"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
-from ipmfit.messages import counted, listed
+from ipmfit.messages import counted
 from ipmfit.report.rounding import Quantity, fixed, interval_decimals, limits, with_interval
 from ipmfit.report.view import ALL, View
+from ipmfit.report.warnings import warning_lines
 
 _MOST_GROUPS = 12
 _MOST_SERIES = _MOST_DIFFERENCES = 4
@@ -22,8 +21,7 @@ def closing_lines(view: View) -> Iterator[str]:
         if (found := view.of(series).quantity("stochastic_lambda")).known:
             rate = with_interval(found, interval_decimals(found))
             yield f"{series}: " * (series != ALL) + f"The stochastic growth rate is {rate}."
-    for _, rows in view["warnings"].groupby("code", sort=False):
-        yield from _warning(rows)
+    yield from warning_lines(view["warnings"])
 
 
 def _answer(view: View) -> Iterator[str]:
@@ -50,15 +48,6 @@ def _differences(view: View) -> Iterator[str]:
         found = Quantity(row["difference"], row["lower"], row["upper"])
         told = with_interval(found, interval_decimals(found) if found.bounded else 4, signed=True)
         yield f"{row['group']} − {row['reference']}: the difference in λ is {told}."
-
-
-def _warning(rows: pd.DataFrame) -> Iterator[str]:
-    """All warnings of one code. Of many groups, the first speaks for the rest."""
-    first, *others = dict.fromkeys(rows["group"])
-    for row in rows[rows["group"] == first].itertuples():
-        yield f"Warning [{row.code}]{f' {first}' * (first != ALL)}: {row.message}"
-    if others:
-        yield f"Warning [{rows['code'].iloc[0]}] also for: {listed(others, 8)}."
 
 
 def movement_lines(before: View, now: View) -> list[str]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from ipmfit.messages import LIKELY_MISTAKES, counted
+from ipmfit.messages import DOUBTS, LIKELY_MISTAKES, counted
 from ipmfit.report.page.blocks import Cell, Scale, Strip, Table
 from ipmfit.report.page.choices import alternatives, largest_other_effect
 from ipmfit.report.rounding import (
@@ -21,18 +21,7 @@ from ipmfit.report.view import ALL, View
 from ipmfit.report.words import OUTCOMES, level
 
 GROWING, DECLINING, UNCLEAR = "growth is established", "decline is established", "not established"
-# Warnings that put the answer itself in doubt, though their effect on λ cannot be measured.
-_GRAVE = (
-    "no-reproduction",
-    "immortal",
-    "reducible",
-    "separation",
-    "few-units",
-    "few-replicates",
-    "bootstrap-failures",
-    "unlinked-recruits",
-    *LIKELY_MISTAKES,
-)
+_GRAVE = (*LIKELY_MISTAKES, *DOUBTS)  # these put the answer itself in doubt
 
 
 @dataclass(frozen=True)
