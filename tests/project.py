@@ -28,6 +28,12 @@ def blocks(page, language):
     return re.findall(rf"^```(?:{language})\n(.*?)^```", path.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def ipmfit_run(folder, *arguments):
+    command = [sys.executable, "-m", "ipmfit", "run", "--cores", "1", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 class Project:
     def __init__(self, folder, name="plants", **settings):
         self.folder, self.name, self.results = folder, name, folder / "results" / name
