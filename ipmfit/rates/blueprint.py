@@ -18,12 +18,19 @@ from ipmfit.rates.model import (
     expressions_of,
 )
 from ipmfit.spec.analysis import Analysis
-from ipmfit.spec.defaults import DEFAULT_FITS, DEFAULT_NAMES, default_filter, names_outside_census, options_of
+from ipmfit.spec.defaults import DEFAULT_FITS, DEFAULT_NAMES, default_conditions, names_outside_census, options_of
 from ipmfit.spec.expressions import Name, names, parse, source
 from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import OUTCOMES, SIZE, Component, DistributionSpec, FitSpec, MixtureSpec, RateSpec, Uncertain
 
 PlannedRate = Given | GivenDistribution | FitSpec
+
+# The rates of the survival path and of the reproduction path.
+_PRESETS = {
+    "iteroparous": ("survival", "flowering * seeds * establishment"),
+    "monocarpic": ("(1 - flowering) * survival", "flowering * seeds * establishment"),
+    "post-breeding": ("survival", "survival * flowering * seeds * establishment"),
+}
 
 
 @dataclass(frozen=True)
@@ -104,10 +111,10 @@ def _gives_sizes(rate: PlannedRate | None) -> bool:
 
 def _paths(analysis: Analysis) -> tuple[Path, ...]:
     if isinstance(analysis.life_cycle, str):
-        surviving = "survival" if analysis.life_cycle == "iteroparous" else "(1 - flowering) * survival"
+        surviving, breeding = _PRESETS[analysis.life_cycle]
         return (
             Path("survival", "survival", surviving, "growth"),
-            Path("reproduction", "reproduction", "flowering * seeds * establishment", "recruit_size"),
+            Path("reproduction", "reproduction", breeding, "recruit_size"),
         )
     paths: dict[str, Path] = {}
     for number, path in enumerate(analysis.life_cycle, 1):
@@ -133,9 +140,7 @@ def _planned(name: str, analysis: Analysis, columns: dict[str, Collection[str]])
             "there is no census to estimate this rate from.", fix="Give it under `rates`, or add a `census`."
         )
     if entry is None and name == "establishment":
-        individuals = "not recruit and not is_missing(coalesce(size, survival))"
-        parents = next((column for column in ("seeds", "flowering") if column in census), individuals)
-        return Given(f"sum(recruit) / sum({parents})")
+        return Given(f"sum(recruit) / sum({_what_recruits_come_from(analysis, census)})")
     if isinstance(entry, str):
         return Given(entry)
     if isinstance(entry, Uncertain):
@@ -144,19 +149,26 @@ def _planned(name: str, analysis: Analysis, columns: dict[str, Collection[str]])
         return GivenDistribution(tuple(map(_component, entry.mixture if isinstance(entry, MixtureSpec) else [entry])))
     entry = entry or FitSpec()
     default = DEFAULT_FITS.get(name, FitSpec())
-    where = default_filter(analysis, name)
-    if where and not set(names(parse(where))) <= set(columns[entry.table or "census"]):
-        where = None
+    present = set(columns[entry.table or "census"])
+    conditions = [text for text in default_conditions(analysis, name) if set(names(parse(text))) <= present]
     planned = entry.model_copy(
         update={
             "fit": entry.fit or default.fit,
             "family": entry.family or default.family,
-            "where": entry.where or where,
+            "where": entry.where or " and ".join(conditions) or None,
         }
     )
     for option in options_of(planned):
         _check_option(option)
     return planned
+
+
+def _what_recruits_come_from(analysis: Analysis, census: Collection[str]) -> str:
+    """For each row: its seeds, or else whether it flowered, or else whether it is an individual that could breed."""
+    counted = [column for column in ("seeds", "flowering") if column in census]
+    if analysis.life_cycle == "post-breeding":
+        return f"survival * {counted[0]}" if counted else "survival"
+    return counted[0] if counted else "not recruit and not is_missing(coalesce(size, survival))"
 
 
 def _check_option(option: FitSpec) -> None:
@@ -170,12 +182,18 @@ def _check_option(option: FitSpec) -> None:
         raise InputError(
             f"the {family.name} family has no `sd`.", fix="Remove it. For counts, see `negative-binomial`."
         )
+    for key in option.further_formulas:
+        if key != "sd" and key not in [parameter.name for parameter in family.parameters]:
+            fix = "Remove it. The t family has `df`, and sinh-arcsinh has `skew` and `tail`."
+            raise InputError(f"the {family.name} family has no `{key}`.", fix=fix)
     if option.trials and family.name != "binomial":
         raise InputError("only the binomial family has `trials`.", fix="For counts per unit, use `offset(log(...))`.")
     if formula.random and not (formula.intercept and family.log_concave):
         cause = f"random intercepts need an intercept, and a family other than t or sinh-arcsinh, in `{option.fit}`."
         raise InputError(cause, fix=f"Use `C({formula.random[0]})` in their place.")
-    predictors = [*formula.predictors, *parse_formula(option.sd or "~ 1").predictors]
+    predictors = [
+        name for text in (option.fit, *option.further_formulas.values()) for name in parse_formula(text).predictors
+    ]
     if isinstance(formula.response, Name) and formula.response.name in predictors:
         raise InputError(f"`{formula.response.name}` cannot predict itself.", fix="Remove it from the terms.")
     if "size_next" in predictors:

@@ -3,7 +3,7 @@
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.expressions import CENSUS_STATISTICS, names, parse
 from ipmfit.spec.formulas import parse_formula
-from ipmfit.spec.rates import SIZE, Component, DistributionSpec, FitSpec, MixtureSpec
+from ipmfit.spec.rates import OUTCOMES, SIZE, Component, DistributionSpec, FitSpec, MixtureSpec
 
 DEFAULT_FITS = {
     "survival": FitSpec(fit="survival ~ size", family="binomial"),
@@ -16,9 +16,20 @@ DEFAULT_NAMES = (*DEFAULT_FITS, "establishment")
 
 
 def default_filter(analysis: Analysis, rate: str) -> str | None:
-    if (rate, analysis.life_cycle) == ("survival", "monocarpic"):
-        return "flowering == 0"
-    return DEFAULT_FITS.get(rate, FitSpec()).where
+    """The rows that a rate is fitted to unless it has a `where` of its own."""
+    return " and ".join(default_conditions(analysis, rate)) or None
+
+
+def default_conditions(analysis: Analysis, rate: str) -> list[str]:
+    """The parts of the default filter, each about one column."""
+    conditions = []
+    if analysis.life_cycle == "monocarpic" and rate == "survival":
+        conditions.append("flowering == 0")
+    if analysis.life_cycle == "post-breeding" and rate in OUTCOMES:
+        conditions.append("survival == 1")
+    if rate in DEFAULT_FITS and (usual := DEFAULT_FITS[rate].where):
+        conditions.append(usual)
+    return conditions
 
 
 def options_of(rate: FitSpec) -> list[FitSpec]:
@@ -38,7 +49,7 @@ def columns_wanted(analysis: Analysis, table: str | None = None) -> list[str]:
     for entry in analysis.rates.values():
         if isinstance(entry, FitSpec) and table in (entry.table, None):
             for option in options_of(entry):
-                for formula in map(parse_formula, filter(None, [option.fit, option.sd])):
+                for formula in map(parse_formula, filter(None, [option.fit, *option.further_formulas.values()])):
                     response = names(formula.response) if formula.response and entry.table == table else []
                     wanted += [*formula.predictors, *formula.random, *response]
             if entry.table == table:

@@ -55,6 +55,18 @@ class Candidate(Section):
     family: str | None = None
     sd: Annotated[str, AfterValidator(_one_sided)] | None = None
     """Terms in which the log of the spread is linear, such as `~ size`."""
+    skew: Annotated[str, AfterValidator(_one_sided)] | None = None
+    """Terms for the skew of a `sinh-arcsinh` family."""
+    tail: Annotated[str, AfterValidator(_one_sided)] | None = None
+    """Terms for the log of the tail of a `sinh-arcsinh` family."""
+    df: Annotated[str, AfterValidator(_one_sided)] | None = None
+    """Terms for the log of the degrees of freedom of a `t` family."""
+
+    @property
+    def further_formulas(self) -> dict[str, str]:
+        """Those beside `fit` that are given, by key."""
+        formulas = {"sd": self.sd, "skew": self.skew, "tail": self.tail, "df": self.df}
+        return {key: text for key, text in formulas.items() if text}
 
 
 _FORMULA_ALONE = BeforeValidator(lambda c: {"fit": c} if isinstance(c, str) else c, str | Candidate)
@@ -142,7 +154,7 @@ ParameterSpec = Annotated[
     Discriminator(lambda entry: "<uncertain>" if isinstance(entry, dict | Uncertain) else "<number>"),
 ]
 LifeCycleSpec = Annotated[
-    Annotated[Literal["iteroparous", "monocarpic"], Tag("<preset>")]
+    Annotated[Literal["iteroparous", "monocarpic", "post-breeding"], Tag("<preset>")]
     | Annotated[tuple[PathSpec, ...], Field(min_length=1), Tag("<paths>")],
     Discriminator(lambda entry: "<preset>" if isinstance(entry, str) else "<paths>"),
 ]
