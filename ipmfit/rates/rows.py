@@ -6,13 +6,15 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.formats.vocabulary import NO, YES
 from ipmfit.messages import InputError, listed, suggest
-from ipmfit.spec.evaluation import Text, Value, evaluate_numbers, is_missing, is_true
-from ipmfit.spec.expressions import Call, Name, Node, parse, source
+from ipmfit.spec.evaluation import Text, Value, evaluate, evaluate_numbers, fold, is_logical, is_missing, is_true
+from ipmfit.spec.expressions import BUILT_IN, CENSUS_STATISTICS, Call, Name, Node, parse, source
 from ipmfit.types import Array
 
 CENSUS = "census"
 POOLED = "census of all groups"
+YEAR_IS_FACTOR = "year_is_factor"  # among the `attrs` of a frame
 
 
 def label(value: object) -> str:
@@ -36,6 +38,8 @@ class Rows:
     def column(self, name: str) -> Value:
         if name not in self._columns:
             if name not in self:
+                if name in BUILT_IN:
+                    return np.full(len(self), BUILT_IN[name])
                 if name == "alive":
                     raise InputError("`alive` is not a column of the transitions.", fix="Write `survival`.")
                 known = [column for column in self.frame.columns if column not in ("file", "row", "lost")]
@@ -51,8 +55,21 @@ class Rows:
 
     def lookup(self, node: Name | Call) -> Value:
         if isinstance(node, Call):
-            raise InputError(f"`{source(node)}` cannot stand inside sum() or mean().")
+            fix = "Make it a column under `census.columns`, and use that column's name."
+            if node.function in CENSUS_STATISTICS:
+                fix = "Give it a rate of its own."
+            raise InputError(f"`{source(node)}` cannot stand inside sum() or mean(), or in a fit.", fix=fix)
         return self.column(node.name)
+
+    def is_logical(self, node: Node) -> bool:
+        """Whether an expression is true or false, which a formula codes as a factor. Its values are 1 and 0."""
+        return is_logical(node, lambda name: name in self and pd.api.types.is_bool_dtype(self.frame[name]))
+
+    def is_factor(self, node: Node) -> bool:
+        """Whether an expression names groups. Years stay numbers, even where the user's file has them as a factor."""
+        if node == Name("year") and self.frame.attrs.get(YEAR_IS_FACTOR):
+            return True
+        return isinstance(evaluate(node, self.lookup), Text)
 
     def numbers(self, node: Node) -> Array:
         return np.broadcast_to(evaluate_numbers(node, self.lookup), len(self))
@@ -70,6 +87,18 @@ class Rows:
         codes, values = pd.factorize(column, sort=True)
         return codes, tuple(values.tolist())
 
+    def level_named(self, name: str, text: str) -> str | float:
+        """The level that a user means by a text. TRUE, yes and 1 are alike, if no level is spelt so."""
+        levels = self.levels(name)[1]
+        labels = tuple(map(label, levels))
+        for level, written in zip(levels, labels, strict=True):
+            if fold(written) == fold(text):
+                return level
+        numbers, wanted = _as_numbers(labels), _as_numbers((text,))
+        if numbers is not None and wanted is not None and np.count_nonzero(numbers == wanted) == 1:
+            return levels[int(np.argmax(numbers == wanted))]
+        raise InputError(f"`{text}` is not a level.", fix=suggest(text, labels))
+
     def subset(self, keep: Array) -> "Rows":
         return Rows(self.frame.iloc[keep], self.headers)
 
@@ -81,14 +110,18 @@ class Rows:
 
 
 def as_text(name: str, codes: Array, texts: tuple[str, ...]) -> Text:
-    """Numbered plots are labels, and can still be picked by `plot == 10`."""
-    if name != "plot" or (numbers := _as_numbers(texts)) is None:
+    """Numbered plots and treatments are labels, and can still be picked by `plot == 10`."""
+    numbers = None if name == "id" else _as_numbers(texts)
+    if numbers is None:
         return Text(codes, texts)
     return Text(codes, texts, lambda: np.asarray(np.append(numbers, np.nan)[codes]))
 
 
 @lru_cache(maxsize=4096)  # every kernel asks again for each plot
 def _as_numbers(texts: tuple[str, ...]) -> Array | None:
+    words = [fold(text) for text in texts]
+    if all(word in YES or word in NO for word in words) and ("f" not in words or "t" in words):
+        return np.array([word in YES for word in words], float)
     numbers = pd.to_numeric(np.array(texts, object), errors="coerce")
     return None if np.isnan(numbers).any() else numbers
 
@@ -97,8 +130,8 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
     """A code for each row, equal where all columns are, and the first row that has each code."""
     codes = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        own, values = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(values) + own)[0]
+        column_codes, values = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(values) + column_codes)[0]
     first = np.empty(codes.max(initial=-1) + 1, np.int64)
     first[codes[::-1]] = np.arange(len(codes))[::-1]
     return codes, first
@@ -106,4 +139,4 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
 
 def in_order(rows: Array, codes: Sequence[Array]) -> Array:
     """Some rows, sorted by their codes in the first column, then in the second, and so on."""
-    return rows[np.lexsort([own[rows] for own in reversed(codes)])]
+    return rows[np.lexsort([column[rows] for column in reversed(codes)])]

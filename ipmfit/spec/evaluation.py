@@ -31,7 +31,7 @@ class Text:
 
 
 Value = Array | Text
-# Gives the value of a name, and of a call that the language leaves to its user: sum(), mean(), total().
+# Gives the value of a name, and of a call that the language leaves to its user, such as sum() or previous().
 Lookup = Callable[[Name | Call], Value]
 
 
@@ -63,6 +63,27 @@ def is_missing(value: Value) -> Array:
     return value.codes < 0 if isinstance(value, Text) else np.isnan(value)
 
 
+def alternatives(node: Node) -> list[Node]:
+    """The parts of an expression whose values it may hand on unchanged, and whose type it therefore has."""
+    if not isinstance(node, Call) or node.function not in ("ifelse", "coalesce", "previous", "next"):
+        return [node]
+    choices = node.arguments[1:] if node.function == "ifelse" else node.arguments
+    return [part for choice in choices for part in alternatives(choice)]
+
+
+def is_logical(node: Node, is_logical_column: Callable[[str], bool]) -> bool:
+    """Whether R would give the expression the type `logical`. Its values here are 1 and 0 all the same."""
+
+    def gives_true_or_false(part: Node) -> bool:
+        if isinstance(part, Name):
+            return is_logical_column(part.name)
+        if isinstance(part, Call):
+            return part.function in (*COMPARISONS, *TEXT_TESTS, "in", "and", "or", "not", "is_missing")
+        return isinstance(part, Number) and part.logical
+
+    return all(map(gives_true_or_false, alternatives(node)))
+
+
 def fold(text: str) -> str:
     """Text as it is compared: capitals and stray spaces make no difference."""
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
@@ -74,6 +95,12 @@ def logistic(x: Array) -> Array:
     np.exp(result, out=result)
     result += 1
     return np.reciprocal(result, out=result)
+
+
+def _pnorm(x: Array) -> Array:
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(x))
 
 
 def _numbers(value: Value, node: Node) -> Array:
@@ -200,9 +227,11 @@ _NUMERIC: dict[str, Callable[..., Array]] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
+    "sign": np.sign,
     "round": np.round,
     "floor": np.floor,
     "logistic": logistic,
+    "pnorm": _pnorm,
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
 }

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from ipmfit import limits
@@ -13,6 +13,7 @@ from ipmfit.messages import InputError, suggest
 @dataclass(frozen=True)
 class Number:
     value: float
+    logical: bool = field(default=False, compare=False)  # written as TRUE or FALSE
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,8 @@ Node = Number | Quoted | Name | Call
 MANY = 10_000
 # name: the least and the most arguments
 FUNCTIONS = {
-    **dict.fromkeys(
-        ["log", "log10", "log1p", "exp", "sqrt", "abs", "round", "floor", "logistic", "is_missing"], (1, 1)
-    ),
+    **dict.fromkeys(["log", "log10", "log1p", "exp", "sqrt", "abs", "sign", "round", "floor"], (1, 1)),
+    **dict.fromkeys(["logistic", "pnorm", "is_missing"], (1, 1)),
     **dict.fromkeys(["min", "max", "coalesce"], (2, MANY)),
     "ifelse": (3, 3),
     **dict.fromkeys(["has_code", "contains", "starts_with"], (2, MANY)),
@@ -49,6 +49,10 @@ FUNCTIONS = {
 TEXT_FUNCTIONS = ("has_code", "contains", "starts_with", "text")
 CENSUS_STATISTICS = ("sum", "mean")
 RATE_FUNCTIONS = FUNCTIONS | dict.fromkeys([*CENSUS_STATISTICS, "total"], (1, 1))
+ACROSS_ROWS = ("previous", "next", "total")
+COLUMN_FUNCTIONS = FUNCTIONS | dict.fromkeys(ACROSS_ROWS, (1, 1))
+# The values of names that the user has given no meaning.
+BUILT_IN = {"pi": math.pi}
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys([*COMPARISONS, "in"], 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
@@ -57,6 +61,7 @@ _CONSTANTS = {"NA": math.nan, "pi": math.pi, "TRUE": 1.0, "FALSE": 0.0, "true": 
 _OTHER_LANGUAGES = {"&": "and", "|": "or", "!": "not", "=": "==", "%": "in", "plogis": "logistic", "ln": "log"}
 _OTHER_LANGUAGES |= {"is.na": "is_missing", "pmax": "max", "pmin": "min", "if_else": "ifelse"}
 _OTHER_LANGUAGES |= {"grepl": "contains", "startsWith": "starts_with", "as.character": "text"}
+_OTHER_LANGUAGES |= {"lag": "previous", "lead": "next"}
 _PLAIN_NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
@@ -108,8 +113,10 @@ class Parser:
     def unexpected(self, wanted: str) -> InputError:
         token = self.token
         if token.kind == "end":
-            fix = "Inside { } or [ ], YAML splits text at commas: put quotes around an expression that has one."
-            return InputError(f"`{self.text}` ends where {wanted} should follow.", fix=fix * ("(" in self.text))
+            fix = ""
+            if "(" in self.text:
+                fix = "Inside { } or [ ], YAML splits text at commas: put quotes around an expression that has one."
+            return InputError(f"`{self.text}` ends where {wanted} should follow.", fix=fix)
         fix = "Put a name that holds spaces or symbols in backticks, and text in quotes."
         if token.text == "%" and self.tokens[self.position + 1].text != "in":
             fix = "Write a percentage as a share: 0.8 for 80%."
@@ -175,7 +182,7 @@ class Parser:
         if token.kind == "word" and self.take("("):
             return self._call(token.text)
         if token.kind == "word" and token.text in _CONSTANTS:
-            return Number(_CONSTANTS[token.text])
+            return Number(_CONSTANTS[token.text], logical=token.text.upper() in ("TRUE", "FALSE", "NA"))
         return Name(token.text)
 
     def _call(self, function: str) -> Call:
@@ -184,6 +191,8 @@ class Parser:
             fix = f"Write `{other}`." if other else suggest(function, self.functions)
             if function == "scale":
                 fix = "Leave it out: terms need no scaling here."
+            elif function in ACROSS_ROWS:
+                fix = "Make it a column under `census.columns`, and use that column's name."
             raise InputError(f"`{function}` is not a function that can be used here, in `{self.text}`.", fix=fix)
         arguments = self._items(")")
         least, most = self.functions[function]
@@ -226,8 +235,8 @@ def _depth(node: Node) -> int:
 
 @lru_cache(maxsize=4096)
 def parse(text: str, *, rate: bool = False) -> Node:
-    """The tree of an expression. Only a `rate` may use sum(), mean() and total()."""
-    parser = Parser(text, RATE_FUNCTIONS if rate else FUNCTIONS)
+    """The tree of an expression. Only a `rate` may use sum() and mean(), and only a column previous() and next()."""
+    parser = Parser(text, RATE_FUNCTIONS if rate else COLUMN_FUNCTIONS)
     tree = parser.expression()
     parser.finish()
     return tree

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ipmfit.census.formats.headers import Headers
 from ipmfit.census.formats.sheets import Sheet
@@ -26,11 +27,26 @@ def read_parquet(data: bytes) -> Sheet:
         check_size(4 * about.num_rows * about.num_columns)
         table = file.read(use_threads=False)
         table.validate(full=True)
-        return _sheet(table.column_names, [_plain(column) for column in table.columns], table.num_rows)
+        # Parquet keeps a dictionary only of texts. Of other categories, pandas leaves a note.
+        notes = (table.schema.pandas_metadata or {}).get("columns", [])
+        categorical = {note.get("field_name") for note in notes if note.get("pandas_type") == "categorical"}
+        columns = [
+            _as_categories(column) if name in categorical else column
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        ]
+        return _sheet(table.column_names, columns, table.num_rows)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise damaged("Parquet file", error) from None
+
+
+def _as_categories(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_dictionary(column.type) or pa.types.is_nested(column.type):
+        return column
+    values = column.combine_chunks()
+    levels = values.unique().drop_null().sort()
+    return pa.chunked_array([pa.DictionaryArray.from_arrays(pc.index_in(values, levels), levels)])
 
 
 def open_r_file(data: bytes) -> dict[str, Callable[[], Sheet]]:
@@ -66,7 +82,8 @@ def read_frame(frame: pd.DataFrame) -> Sheet:
     columns, stored = [], set[str]()
     for _, series in frame.items():
         try:
-            columns.append(_plain(pa.chunked_array([pa.array(series, from_pandas=True)])))
+            column = pa.array(series, from_pandas=True)
+            columns.append(column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column]))
         except (pa.ArrowException, TypeError, ValueError, OverflowError):  # numbers and words in one column
             values = series.astype(object).where(series.notna(), "")
             texts = [cell_text(value).encode(errors="replace").decode() for value in values]
@@ -92,4 +109,10 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _sheet(names: list[str], columns: list[pa.ChunkedArray], rows: int, stored: frozenset[str] = frozenset()) -> Sheet:
     headers = Headers([" ".join(name.split()) for name in names])
-    return Sheet(headers, columns, np.arange(rows) + 2, stored_numbers=stored)
+    factors = {index: _levels(column) for index, column in enumerate(columns) if pa.types.is_dictionary(column.type)}
+    return Sheet(headers, list(map(_plain, columns)), np.arange(rows) + 2, stored_numbers=stored, factors=factors)
+
+
+def _levels(column: pa.ChunkedArray) -> tuple[str, ...]:
+    levels = pa.chunked_array([chunk.dictionary for chunk in column.chunks], column.type.value_type)
+    return tuple(dict.fromkeys(_plain(levels).drop_null().cast(pa.string()).to_pylist()))

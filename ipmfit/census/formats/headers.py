@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from ipmfit.messages import InputError
 from ipmfit.spec.evaluation import fold
+from ipmfit.spec.expressions import BUILT_IN
 
 ROWS_SEARCHED = 200
 MOST_COLUMNS = 16_384  # as in a spreadsheet
@@ -89,4 +90,7 @@ class Headers:
             base, number = numbered[1], int(numbered[2])
             same = self.find(base) if base else [index for index, header in enumerate(self.names) if not header]
             return same[number - 1 : number]
-        return [index for index in alike if self.names[index] == name] or alike
+        exact = [index for index in alike if self.names[index] == name]
+        if name in BUILT_IN:  # a column of investigators, headed PI, does not hide the number
+            return exact
+        return exact or alike

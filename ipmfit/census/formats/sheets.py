@@ -35,6 +35,8 @@ class Sheet:
     guessed_encoding: str | None = None
     stored_numbers: frozenset[str] = frozenset()
     """Texts that the file stores as numbers, so that their point is a decimal point."""
+    factors: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    """The levels, in their order, of each column that the file stores as a factor."""
     uneven: dict[str, list[int]] = field(default_factory=dict)
     """Numbers of the rows that do not have the header's width, by the code of the problem."""
     passed_over: dict[str, int] = field(default_factory=dict)

@@ -16,6 +16,7 @@ from ipmfit.spec.census import TableSpec
 from ipmfit.spec.evaluation import fold
 from ipmfit.types import Array
 
+_MOST_NUMBERED_LEVELS = 20
 _INVISIBLE = re.compile("[\0-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff]")
 _PLAIN_DIGITS = {0x2212: "-", 0x2013: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}
 
@@ -79,6 +80,19 @@ class Cells:
         if np.isfinite(values).any() and not trouble.any():
             return np.isnan(values)
         return absent | (np.isnan(values) & (trouble == Trouble.NONE) & ~among(self.keys, MISSING_NUMBER))
+
+    @cached_property
+    def levels(self) -> tuple[str, ...]:
+        """The levels in their order if the file stores the column as a factor, and otherwise none."""
+        if self.index not in self.sheet.factors:
+            return ()
+        # Old versions of R made a factor of any measurements that had a word such as `n/a` among them.
+        values = self.numbers[0]
+        numbers = values[~np.isnan(values)]
+        measurements = len(numbers) > _MOST_NUMBERED_LEVELS or (numbers != np.round(numbers)).any()
+        if measurements and (np.isnan(values) & ~among(self.keys, [""])).any():
+            return ()
+        return tuple(tidy(pa.array(self.sheet.factors[self.index], pa.string())).to_pylist())
 
     @cached_property
     def yes_or_no(self) -> Array:

@@ -1,7 +1,7 @@
 """Ids, plots and other names, which stay text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ class Labels:
 
     codes: Array
     texts: pa.Array
+    levels: tuple[str, ...] = ()
+    """The order of the levels, if the texts came from a factor."""
 
     @classmethod
     def of(cls, codes: Array, texts: pa.Array) -> "Labels":
@@ -38,7 +40,15 @@ class Labels:
         return cls(place[codes], texts.take(example))
 
     def at(self, positions: Array) -> pd.api.extensions.ExtensionArray:
-        return strings(self.texts, self.codes[positions])
+        """A column for a data frame: categorical if the texts came from a factor."""
+        if not self.levels:
+            return strings(self.texts, self.codes[positions])
+        texts = self.texts.to_pylist()
+        present = set(texts)
+        categories = list(dict.fromkeys([*(level for level in self.levels if level in present), *texts]))
+        return pd.Categorical.from_codes(self.codes[positions], pd.Index(texts, dtype="str")).reorder_categories(
+            categories
+        )
 
 
 def renumber(keys: Array) -> tuple[Array, Array]:
@@ -73,6 +83,8 @@ def merge_spellings(labels: Labels, years: Array | None = None) -> tuple[Labels,
     For ids, give the `years`: two spellings that were seen in one year are two individuals, and stay apart.
     """
     groups, keys = encode(folded(labels.texts))
+    if years is not None:
+        labels = replace(labels, levels=())  # ids are never levels of a term
     if len(keys) == len(groups):
         return labels, np.zeros(len(labels.codes), bool)
     counts = np.bincount(labels.codes + 1, minlength=len(groups) + 1)[1:]
@@ -80,7 +92,7 @@ def merge_spellings(labels: Labels, years: Array | None = None) -> tuple[Labels,
     if years is not None:
         commonest = np.where(_seen_together(labels, groups, years), np.arange(len(groups)), commonest)
     codes = np.append(commonest, -1)[labels.codes]
-    return Labels.of(codes, labels.texts), codes != labels.codes
+    return replace(Labels.of(codes, labels.texts), levels=labels.levels), codes != labels.codes
 
 
 def look_alikes(labels: Labels, years: Array | None = None) -> Array:

@@ -1,7 +1,7 @@
 """Evaluating expressions over a table's cells, and tracing what goes wrong back to its rows."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,21 @@ from ipmfit.census.values.cells import among
 from ipmfit.census.values.labels import Labels
 from ipmfit.census.values.numerals import Trouble, matches
 from ipmfit.census.values.table import Column, Table
-from ipmfit.spec.evaluation import Text, Value, as_text, evaluate, evaluate_numbers, fold, is_missing, is_true
-from ipmfit.spec.expressions import TEXT_FUNCTIONS, Call, Name, Node, Quoted, calls, walk
+from ipmfit.messages import InputError
+from ipmfit.spec.evaluation import (
+    Lookup,
+    Text,
+    Value,
+    alternatives,
+    as_text,
+    evaluate,
+    evaluate_numbers,
+    fold,
+    is_logical,
+    is_missing,
+    is_true,
+)
+from ipmfit.spec.expressions import ACROSS_ROWS, TEXT_FUNCTIONS, Call, Name, Node, Quoted, calls, source, walk
 from ipmfit.types import Array
 
 _MAY_BE_UNDEFINED = ("log", "log10", "log1p", "sqrt", "/", "^")
@@ -31,10 +44,22 @@ class Result:
 
 
 class Expression:
-    """One expression over one table. `given` are values that stand in for names."""
+    """One expression over one table. `given` are values that stand in for names.
 
-    def __init__(self, node: Node, table: Table, given: dict[str, Array] | None = None) -> None:
-        self.node, self.table, self.given = node, table, given or {}
+    `across_rows` works out previous(), next() and total().
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        table: Table,
+        given: dict[str, Array] | None = None,
+        across_rows: Callable[[Call, Lookup], Value] | None = None,
+    ) -> None:
+        self.node = node
+        self.table = table
+        self.given = given or {}
+        self.across_rows = across_rows
         self._quoted = {fold(item.text) for item in walk(node) if isinstance(item, Quoted)} - {""}
         self._textual = bool(self._quoted or calls(node, TEXT_FUNCTIONS))
         self._used_as_numbers: dict[int, Column] = {}  # by the identity of each mention
@@ -74,10 +99,25 @@ class Expression:
             self._textual = True
             text = as_text(evaluate(self.node, self._lookup))
             codes, texts = self._for_each_row(text.codes), pa.array(text.levels, pa.string())
-        return Labels.of(np.where(rows, codes, -1), texts), self._unreadable(rows)
+        labels = Labels.of(np.where(rows, codes, -1), texts)
+        return replace(labels, levels=self.levels()), self._unreadable(rows)
+
+    def levels(self) -> tuple[str, ...]:
+        """The levels in their order, if the values are those of a column that its file stores as a factor."""
+        headers = [part.name for part in alternatives(self.node) if isinstance(part, Name)]
+        columns = [self.table.column(header) for header in headers if header not in self.given]
+        return tuple(dict.fromkeys(level for column in columns for level in column.levels))
+
+    def is_logical(self) -> bool:
+        """Whether the values are true and false, and not merely 1 and 0."""
+        return is_logical(self.node, lambda name: name not in self.given and self.table.column(name).is_logical)
 
     def is_text(self, rows: Array) -> bool:
-        """Whether a covariate names things. It does if most of its cells are words, or if any reads like 007."""
+        """Whether a covariate names things: it is a factor, most of its cells are words, or any reads like 007."""
+        if self.levels():
+            return True
+        if isinstance(self.node, Call) and self.node.function in ("previous", "next"):
+            return Expression(self.node.arguments[0], self.table, self.given, self.across_rows).is_text(rows)
         if isinstance(self.node, Name) and self.node.name not in self.given:
             column = self.table.column(self.node.name)
             counts = np.bincount(column.codes[rows], minlength=len(column.texts)) * ~column.missing
@@ -88,7 +128,7 @@ class Expression:
             if words and words >= numbers and (words > answers / 10 or numbers):
                 return True
             return bool(counts[matches(column.texts, _CODE_LIKE)].any())
-        probe = Expression(self.node, self.table, self.given)
+        probe = Expression(self.node, self.table, self.given, self.across_rows)
         probe._textual = True
         value = evaluate(self.node, probe._lookup)
         if not isinstance(value, Text) or value.numbers is None:
@@ -102,7 +142,11 @@ class Expression:
         return np.broadcast_to(values, len(self.table))
 
     def _lookup(self, node: Name | Call) -> Value:
-        assert isinstance(node, Name)
+        if isinstance(node, Call):
+            if self.across_rows is None:
+                cause = f"`{source(node)}` needs the id, year and plot of each row, so it cannot be part of them."
+                raise InputError(cause, fix="Give it a column of its own.")
+            return self.across_rows(node, self._lookup)
         if node.name in self.given:
             return self.given[node.name]
         column = self.table.column(node.name)
@@ -128,6 +172,8 @@ class Expression:
             true, false = is_true(first), first == 0
             later = {"ifelse": [true, false], "and": [~false], "or": [~true]}[node.function]
             masks[1:] = [rows & mask for mask in later]
+        elif node.function in ACROSS_ROWS:
+            masks = [np.ones(len(rows), bool)]
         elif node.function == "coalesce":
             for index, argument in enumerate(node.arguments[:-1]):
                 masks[index + 1] = masks[index] & is_missing(evaluate(argument, self._lookup))

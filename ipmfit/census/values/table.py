@@ -11,10 +11,11 @@ import pyarrow as pa
 from ipmfit.census.formats.file_names import plots_in_names, stem, years_in_names
 from ipmfit.census.formats.headers import Headers
 from ipmfit.census.formats.sheets import Sheet
-from ipmfit.census.values.cells import Cells
+from ipmfit.census.values.cells import Cells, among
 from ipmfit.census.values.numerals import Trouble
 from ipmfit.messages import InputError, listed, suggest
 from ipmfit.spec.census import TableSpec
+from ipmfit.spec.expressions import BUILT_IN
 from ipmfit.types import Array
 
 # `{year}` and `{yy}` are spelt as part of a name while an expression is parsed.
@@ -92,6 +93,18 @@ class Column:
         return np.concatenate([cells.missing_label for cells in self.pieces])
 
     @property
+    def levels(self) -> tuple[str, ...]:
+        """The levels, if any file stores the column as a factor. Those of later files follow, as in R's rbind()."""
+        return tuple(dict.fromkeys(level for cells in self.pieces for level in cells.levels))
+
+    @property
+    def is_logical(self) -> bool:
+        """Whether R would read the column as TRUE and FALSE."""
+        filled = ~self.missing
+        answers = among(self.keys, ["true", "false", "t", "f"]) & ~np.isnan(self.yes_or_no)
+        return bool(filled.any() and answers[filled].all())
+
+    @property
     def yes_or_no(self) -> Array:
         return np.concatenate([cells.yes_or_no for cells in self.pieces])
 
@@ -111,6 +124,9 @@ class Table:
             "file_name": [stem(part.sheet.file) for part in self.parts],
             "sheet_name": [part.sheet.name for part in self.parts],
         }
+        for name, value in BUILT_IN.items():
+            if not self.has_header(name):
+                self.supplied[name] = [repr(value)] * len(self.parts)
         if years:
             self.supplied |= {
                 name: [in_year(name, part.year) for part in self.parts] for name in _PLACEHOLDERS.values()
