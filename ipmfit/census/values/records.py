@@ -16,6 +16,7 @@ from ipmfit.census.values.columns import ROLES, Columns, entry, layout_of, read_
 from ipmfit.census.values.dates import census_times, lacks_century, looks_like_dates, uneven_intervals
 from ipmfit.census.values.labels import Labels, join, look_alikes, merge_spellings
 from ipmfit.census.values.mapping import Expression, Result
+from ipmfit.census.values.neighbours import Neighbours
 from ipmfit.census.values.numerals import Trouble
 from ipmfit.census.values.table import Column, Table, hide_placeholders, strings
 from ipmfit.messages import InputError, listed
@@ -57,6 +58,7 @@ class Records:
         self.set_aside: dict[str, Array] = {}
         self.values: dict[str, Array | Labels] = {}
         self.numeric_columns: set[Column] = set()
+        self.logical: set[str] = set()  # covariates that are true or false, which formulas code as factors
         self.filter: Node | None = None
         self.filtered_out = ~self.keep
         self._marks: list[_Mark] = []
@@ -134,12 +136,16 @@ class Records:
         nodes = self.columns[name]
         with entry(f"columns.{name}"):
             first = self._expression(nodes[0])
-            if name in ("id", "plot") or len(nodes) > 1 or (name not in self.roles and first.is_text(self.keep)):
+            # In a second table too, a size or a year that was saved as a factor is a number.
+            is_number = name in self.roles or (name in ("year", "size", "size_next") and bool(first.levels()))
+            if name in ("id", "plot") or len(nodes) > 1 or (not is_number and first.is_text(self.keep)):
                 self.values[name] = self._labels(name, nodes)
             else:
                 result = first.numbers(yes_or_no=name in FLAGS or name not in self.roles)
                 self._note_faults(name, nodes, result)
                 self.values[name] = result.values
+                if name not in self.roles and first.is_logical():
+                    self.logical.add(name)
 
     def mark(self, rows: Array, code: str, cause: str, fix: str, severity: str = WARNING, show: Any = None) -> None:
         """Records a finding for the marked rows that count. `show` gives the values at fault: a column or an array."""
@@ -174,6 +180,7 @@ class Records:
     def frame(self, positions: Array, names: Collection[str]) -> pd.DataFrame:
         columns = {name: self.values[name] for name in names}
         data = {name: one.at(positions) if isinstance(one, Labels) else one[positions] for name, one in columns.items()}
+        data |= {name: pd.array(data[name], dtype="boolean") for name in self.logical if name in data}
         return pd.DataFrame(data | {"file": self.table.files(positions), "row": self.table.rows[positions]}, copy=False)
 
     def title(self, name: str) -> str:
@@ -184,7 +191,7 @@ class Records:
     def _expression(self, node: Node) -> Expression:
         """`year` is the year of the census once that is known, unless a header of that name holds plain numbers."""
         ours = "year" in self.values and (self.dated or not self.table.has_header("year"))
-        return Expression(node, self.table, {"year": self.years} if ours else {})
+        return Expression(node, self.table, {"year": self.years} if ours else {}, Neighbours(self))
 
     def _years(self, spec: CensusSpec) -> Array:
         node = self.columns["year"][0]
