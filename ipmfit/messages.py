@@ -1,6 +1,7 @@
 """The two things that we say to users: a fault that stops the run, and a warning that does not."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -51,6 +52,9 @@ _ORDINARY: tuple[str, ...] = ()
 _KINDS = (NO_ANSWER, MISCOUNTS, OTHER_MISTAKES, DOUBTS, _ORDINARY, NOTES)
 # An effect that nobody could measure may well be large. It ranks above those that are known to be smaller than this.
 _UNMEASURED_EFFECT = 0.005
+
+_SIZE_MARK = "\N{NO-BREAK SPACE}"  # sets the sizes of `told_sizes` apart from any other number after the word
+TOLD_SIZES = re.compile(rf"(sizes?){_SIZE_MARK}(-?[\d.e+-]*\d)(?: to (-?[\d.e+-]*\d))?")
 
 
 class InputError(ValueError):
@@ -104,6 +108,12 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 
 def counted(number: float, noun: str) -> str:
     return f"1 {noun}" if int(number) == 1 else f"{int(number):,} {noun}s"
+
+
+def told_sizes(*sizes: float) -> str:
+    """`size 2.5` or `sizes 1 to 4.2`, for a warning. Where size is a log, the reader also gets the measurements."""
+    word = "size" if len(sizes) == 1 else "sizes"
+    return word + _SIZE_MARK + " to ".join(f"{size:.4g}" for size in sizes)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

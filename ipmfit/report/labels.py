@@ -1,19 +1,147 @@
-"""The words for size and for time, from the analysis file."""
+"""The words for size, for time and for the organism, from the analysis file."""
 
-from ipmfit.report.view import Labels, View
+import math
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ipmfit.report.rounding import brief, significant
+from ipmfit.report.words import plural, spaced
 from ipmfit.spec.analysis import Analysis
+from ipmfit.spec.census import CensusSpec
+from ipmfit.spec.report import ReportSpec
+from ipmfit.spec.wording import LogScale, for_animals, is_of_animals, log_scale
+from ipmfit.types import Array
+
+if TYPE_CHECKING:
+    from ipmfit.report.view import View
 
 _SHORT = 16  # characters of an expression that still make a label
+_WITH_UNIT = re.compile(r"(?P<name>[^()]*\w) \((?P<unit>[^()]+)\)")
+_SAYS_LOG = re.compile(r"(?<![a-z])(log(arithm(ic)?|ged|e)?|ln)(?![a-z])", re.IGNORECASE)
 
 
-def labels_for(analysis: Analysis, view: View) -> Labels:
-    spec, census = analysis.report, analysis.census
-    assert spec
-    unit, expression = spec.size_unit, census.columns.get("size") if census else None
-    if not (unit or spec.size_label) and isinstance(expression, str) and len(expression) <= _SHORT:
-        unit = None if "{" in expression or expression.casefold() == "size" else expression.replace("`", "")
-    size = (spec.size_label or "Size") + (f" ({unit})" if unit else "")
-    # Censuses that are numbered 1, 2, 3 may be months apart for all that we know.
-    dated = view.has("census_by_year") and view["census_by_year"]["year"].between(1000, 3000).any()
-    step = spec.time_unit or ("year" if dated and census and census.step == 1 else Labels.step)
-    return Labels(size, step, spec.size_is_log_of or "")
+@dataclass(frozen=True)
+class Labels:
+    """Stored as the table `labels`. Older results lack some of these, so each has a default."""
+
+    size: str = "Size"  # what the axes say, with any unit
+    step: str = "time step"
+    measure: str = ""  # what size is the logarithm of, if the user has said
+    log_base: float = 0  # 0 where size is not known to be a logarithm
+    log_offset: float = 0
+    years_per_step: float = 0  # 0 where that is not known
+    animals: bool = False
+
+    @property
+    def scale(self) -> LogScale | None:
+        """Where sizes are shown as they were measured. A label that speaks of logs gets the logs."""
+        if not self.log_base or _SAYS_LOG.search(self.size):
+            return None
+        return LogScale(self.size, self.log_base, self.log_offset)
+
+    @property
+    def modelled_size(self) -> str:
+        """What a density is per unit of."""
+        return "log size" if self.log_base else "size"
+
+    def shown_size(self, size: float, digits: int = 2) -> str:
+        """In the units of the axes."""
+        return significant(self.scale.measurement(size) if self.scale else size, digits)
+
+    def size_range(self, lower: float, upper: float) -> str:
+        """`0 to 3`, as the analysis file would give it, or `0 to 3 (height 1 to 20.1)`."""
+        told = f"{brief(lower, 3)} to {brief(upper, 3)}"
+        return f"{told} ({as_measured(self.scale, lower, upper)})" if self.scale else told
+
+    @property
+    def steps(self) -> str:
+        return plural(self.step)
+
+    @property
+    def growth_rate(self) -> str:
+        """The label of an axis of λ."""
+        return f"Growth rate λ per {self.step}"
+
+    @property
+    def in_other_steps_than_years(self) -> bool:
+        return self.years_per_step not in (0, 1)
+
+    def duration(self, steps: int) -> str:
+        """`30 years`, or `150 years (30 steps)`."""
+        if self.in_other_steps_than_years and self.step == _step_name(self.years_per_step):
+            return f"{brief(steps * self.years_per_step)} years ({steps:,} steps)"
+        return f"1 {self.step}" if steps == 1 else f"{steps:,} {self.steps}"
+
+    def suited(self, text: str) -> str:
+        """Our own words, made to suit the organism."""
+        return for_animals(text) if self.animals else text
+
+    def rate(self, name: str) -> str:
+        """What a rate is called outside code."""
+        return self.suited(name) if name in ("flowering", "seeds") else spaced(name)
+
+
+def as_measured(scale: LogScale, *sizes: float) -> str:
+    """`height 1 to 20.1`, or `Mass 1 to 20.1 g` where the name ends with a unit."""
+    numbers = " to ".join(brief(round(scale.measurement(size), 12), 3) for size in sizes)
+    if named := _WITH_UNIT.fullmatch(scale.name):
+        return f"{named['name']} {numbers} {named['unit']}"
+    return f"{scale.name} {numbers}"
+
+
+def labels_for(analysis: Analysis, view: "View") -> Labels:
+    years = view["census_by_year"]["year"].to_numpy(float) if view.has("census_by_year") else np.empty(0)
+    spec, scale = analysis.report or ReportSpec(), log_scale(analysis)
+    years_per_step = _years_per_step(analysis.census, years)
+    if spec.time_unit == "year":  # the user knows best
+        years_per_step = 1
+    elif spec.time_unit and years_per_step == 1:
+        years_per_step = 0
+    return Labels(
+        size=_size_label(analysis, spec, scale),
+        step=spec.time_unit or _step_name(years_per_step),
+        measure=spec.size_is_log_of or "",
+        log_base=scale.base if scale else 0.0,
+        log_offset=scale.offset if scale else 0.0,
+        years_per_step=float(years_per_step),
+        animals=is_of_animals(analysis),
+    )
+
+
+def _size_label(analysis: Analysis, spec: ReportSpec, scale: LogScale | None) -> str:
+    if spec.size_unit:
+        return f"{spec.size_label or 'Size'} ({spec.size_unit})"
+    if spec.size_label:
+        return spec.size_label
+    if scale:
+        return scale.name
+    expression = analysis.census.columns.get("size") if analysis.census else None
+    if not isinstance(expression, str) or len(expression) > _SHORT or "{" in expression:
+        return "Size"
+    return "Size" if expression.casefold() == "size" else f"Size ({expression.replace('`', '')})"
+
+
+def _years_per_step(census: CensusSpec | None, years: Array) -> float:
+    """0 where it is not known."""
+    if census is None:
+        return 0
+    years, stated = np.unique(years[np.isfinite(years)]), "step" in census.model_fields_set
+    if not len(years):
+        return census.step if stated else 0
+    if not ((years >= 1000) & (years <= 3000)).any():  # censuses that are numbered 1, 2, 3 may be months apart
+        return 0
+    if stated or len(years) == 1 or math.isclose(np.diff(years).min(), census.step, rel_tol=0.25):
+        return census.step
+    return 0  # transitions dated 2005, 2010 and 2015 may each span one year or five
+
+
+def _step_name(years_per_step: float) -> str:
+    if years_per_step in (0, 1):
+        return "year" if years_per_step else Labels.step
+    months = round(12 * years_per_step, 1)
+    if years_per_step < 1 and months.is_integer() and months > 0:
+        return "month" if months == 1 else f"{months:.0f}-month step"
+    return f"{brief(years_per_step)}-year step"

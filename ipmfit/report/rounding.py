@@ -92,7 +92,9 @@ def with_interval(quantity: Quantity, decimals: int | None = None, *, signed: bo
     """`0.975 (0.931 to 1.016)`"""
     decimals = interval_decimals(quantity, 3) if decimals is None else decimals
     told = fixed(quantity.estimate, decimals, signed=signed)
-    return told + f" ({limits(quantity, decimals, signed=signed)})" * (quantity.known and quantity.bounded)
+    if quantity.known and quantity.bounded:
+        told += f" ({limits(quantity, decimals, signed=signed)})"
+    return told
 
 
 def between(values: Iterable[float]) -> str:

@@ -10,18 +10,10 @@ import pandas as pd
 
 from ipmfit.messages import InputError, suggest
 from ipmfit.rates.groups import ALL
+from ipmfit.report.labels import Labels
 from ipmfit.report.rounding import Quantity, decimals_for, interval_decimals
 
 _MOST_FEATURED = 4
-
-
-@dataclass(frozen=True)
-class Labels:
-    """The user's words for size, with its unit, and for one step of the model."""
-
-    size: str = "Size"
-    step: str = "time step"
-    measure: str = ""  # what size is the natural logarithm of, if the user has said
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +22,7 @@ class View:
 
     tables: Mapping[str, pd.DataFrame]
     group: str | None = None
-    labels: Labels = Labels()
+    labels: Labels = field(default_factory=Labels)
     _rows: dict[object, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
     _views: dict[str | None, "View"] = field(default_factory=dict, init=False, repr=False)
 
@@ -42,8 +34,8 @@ class View:
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._rows:
             rows = self.tables[name]
-            if self.group is not None and "group" in rows and not (own := rows["group"] == self.group).all():
-                rows = rows[own]
+            if self.group is not None and "group" in rows and not (in_group := rows["group"] == self.group).all():
+                rows = rows[in_group]
             self._rows[name] = rows
         return self._rows[name]
 
@@ -89,7 +81,8 @@ class View:
                 raise InputError(f"there is no group `{name}`.", place="report.groups", fix=suggest(name, known))
         others = [name for name in self.series if name not in self.groups]
         if asked is not None:
-            return [self.of(name) for name in dict.fromkeys([*asked, *[ALL] * (ALL in others)])]
+            whole = [ALL] if ALL in others else []
+            return [self.of(name) for name in dict.fromkeys([*asked, *whole])]
         solved = self.tables["mesh_choice"]
         if len(solved) > _MOST_FEATURED:
             solved = solved.sort_values("lambda", kind="stable").iloc[[0, -1]]
@@ -127,8 +120,8 @@ class View:
     @cached_property
     def best_growth_rate(self) -> float:
         """λ on the finest mesh of the rule whose last two meshes agree best."""
-        ladders = [own.sort_values("points")["lambda"].dropna() for _, own in self["convergence"].groupby("rule")]
-        steps = [(abs(own.iloc[-1] - own.iloc[-2]), own.iloc[-1]) for own in ladders if len(own) > 1]
+        ladders = [rows.sort_values("points")["lambda"].dropna() for _, rows in self["convergence"].groupby("rule")]
+        steps = [(abs(ladder.iloc[-1] - ladder.iloc[-2]), ladder.iloc[-1]) for ladder in ladders if len(ladder) > 1]
         return float(min(steps)[1] if steps else self.mesh["lambda"])
 
     @cached_property

@@ -1,13 +1,35 @@
-"""The order of the warnings, and the few of them that the terminal shows."""
+"""The wording and the order of the warnings, and the few of them that the terminal shows."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
 
-from ipmfit.messages import gravity, listed
+from ipmfit.messages import TOLD_SIZES, gravity, listed
 from ipmfit.rates.groups import ALL
+from ipmfit.report.labels import as_measured
+from ipmfit.spec.analysis import Analysis
+from ipmfit.spec.wording import LogScale, for_animals, is_of_animals, log_scale
 
 MOST_SHOWN = 5
+
+
+def reworded(warnings: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    """In words that suit the organism, and with sizes in the units that were measured."""
+    scale, animals = log_scale(analysis), is_of_animals(analysis)
+
+    def reword(text: str) -> str:
+        if animals:
+            text = for_animals(text)
+        return TOLD_SIZES.sub(lambda told: _with_measurements(told, scale), text)
+
+    return warnings.assign(**{part: warnings[part].map(reword).astype("str") for part in ("finding", "remedy")})
+
+
+def _with_measurements(told: re.Match[str], scale: LogScale | None) -> str:
+    word, *sizes = filter(None, told.groups())
+    text = f"{word} {' to '.join(sizes)}"
+    return f"{text} ({as_measured(scale, *map(float, sizes))})" if scale else text
 
 
 def warnings_table(warnings: pd.DataFrame) -> pd.DataFrame:

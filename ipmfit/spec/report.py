@@ -17,13 +17,15 @@ class ReportSpec(Section):
     title: Scalar | None = None
     """The report's heading. By default, the name of the analysis file."""
     size_label: Scalar | None = None
-    """What the axes call size. By default `Size`, with its expression under `census.columns` if that is short."""
+    """What the axes call size. By default the column that it is the logarithm of, or else `Size`."""
     size_unit: Scalar | None = None
-    """Shown in brackets after the label, such as `log cm`."""
+    """Shown in brackets after the label, such as `cm`. With `log cm`, the axes show the logs."""
     size_is_log_of: Scalar | None = None
-    """What size is the natural logarithm of, such as `Diameter (mm)`. Stable sizes are drawn on that scale too."""
+    """What size is the logarithm of, such as `Diameter (mm)`. Axes and warnings then give sizes in those units."""
     time_unit: Scalar | None = None
     """One step of the model, in the singular, such as `month`. By default `year`, where censuses are a year apart."""
+    organism: Literal["plant", "animal"] | None = None
+    """`animal` says breeding and offspring for flowering and seeds. By default so if the model is one of animals."""
     formats: Annotated[
         tuple[Format, ...],
         BeforeValidator(lambda f: [f] if isinstance(f, str) else f, json_schema_input_type=Format | list[Format]),

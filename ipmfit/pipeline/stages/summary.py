@@ -1,23 +1,29 @@
-"""Gather every stage's quantities and warnings."""
+"""Gather every stage's quantities and warnings, and the words that they are told in."""
 
 import pandas as pd
 
 from ipmfit.pipeline.graph import STAGES
 from ipmfit.pipeline.job import Job
-from ipmfit.report.warnings import warnings_table
+from ipmfit.pipeline.results import StoredTables
+from ipmfit.report.labels import labels_for
+from ipmfit.report.view import View
+from ipmfit.report.warnings import reworded, warnings_table
 
 
 def run(job: Job) -> None:
     records = job.records(*STAGES["summary"].needs)
     warnings = records[records["entry"] == "warning"].rename(columns={"name": "code"})
     job.add("summary", _summary(records, warnings))
-    job.add("warnings", warnings_table(warnings))
+    job.add("warnings", warnings_table(reworded(warnings, job.analysis)))
+    job.add("labels", [labels_for(job.analysis, View(StoredTables(job.folder)))])
 
 
 def _summary(records: pd.DataFrame, warnings: pd.DataFrame) -> pd.DataFrame:
+    """A row for each quantity, group by group. A group that failed has a null λ."""
     keys = ["group", "name"]
     failed = warnings.loc[warnings["code"] == "group-failed", ["group"]].assign(name="lambda")
     quantities = pd.concat([records[records["entry"] == "quantity"], failed]).drop_duplicates(keys).set_index(keys)
     quantities.update(records[records["entry"] == "interval"].set_index(keys)[["lower", "upper"]])
     summary = quantities[["estimate", "lower", "upper"]].reset_index().rename(columns={"name": "quantity"})
-    return summary.iloc[pd.factorize(summary["group"])[0].argsort(kind="stable")]
+    group_numbers, _ = pd.factorize(summary["group"])
+    return summary.iloc[group_numbers.argsort(kind="stable")]

@@ -41,7 +41,7 @@ PANELS = {
     "vital_rate": Panel(rates.vital_rate, rates.drawable_rates),
     "residuals": Panel(rates.residuals, rates.checkable_rates),
     "residual_quantiles": Panel(rates.residual_quantiles, lambda view: bool(rates.shaped_rates(view))),
-    "kernel": Panel(kernel.kernel, lambda view: ["P", "F", "K"] * view.has("kernel")),
+    "kernel": Panel(kernel.kernel, lambda view: ["P", "F", "K"] if view.has("kernel") else []),
     "offspring": Panel(kernel.offspring, _with("kernel")),
     "stable_sizes": Panel(structure.stable_sizes, structure.has_stable_sizes),
     "stable_measures": Panel(structure.stable_measures, structure.has_measure),
@@ -81,4 +81,6 @@ PANELS = {
 def panels_for(view: View) -> dict[str, Panel]:
     """Those that can be drawn for some group."""
     views = [view.of(name) for name in dict.fromkeys([*view.groups, *view.series])]
-    return {name: own for name, own in PANELS.items() if any(map(own.applies, views if own.by_group else [view]))}
+    return {
+        name: panel for name, panel in PANELS.items() if any(map(panel.applies, views if panel.by_group else [view]))
+    }

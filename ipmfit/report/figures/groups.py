@@ -5,11 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
+from ipmfit.report.figures.sizes import size_axis, size_frame
 from ipmfit.report.figures.structure import size_curves
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import spaced, worded
+from ipmfit.report.words import worded
 
 _MOST_NAMED = 45
 _MOST_OVERLAID = 7
@@ -24,8 +25,9 @@ def has_groups(view: View) -> bool:
 
 
 def groups(ax: Axes, view: View) -> Drawn:
-    rows, inches = _estimates(view), None
-    label, reference = ("Equilibrium population", None) if view.density_dependent else ("Growth rate, λ", 1)
+    rows = _estimates(view)
+    inches = None
+    label, reference = ("Equilibrium population", None) if view.density_dependent else (view.labels.growth_rate, 1)
     caption = f"{'The equilibrium' if view.density_dependent else 'λ'} in each group"
     if len(rows) <= _MOST_NAMED:
         style.frame(ax, label)
@@ -39,7 +41,7 @@ def groups(ax: Axes, view: View) -> Drawn:
             ax.axhline(reference, **style.REFERENCE)
     low, high = (rows.iloc[int(place)] for place in (rows["estimate"].argmin(), rows["estimate"].argmax()))
     alt = f"The values lie {between(rows['estimate'])}: lowest in {low['group']}, highest in {high['group']}."
-    return Drawn(caption + ", with its interval" * bool(rows["lower"].notna().any()) + ".", alt, inches)
+    return Drawn(caption + style.with_intervals(rows["lower"]) + ".", alt, inches)
 
 
 def varying_rates(view: View) -> list[str]:
@@ -54,17 +56,21 @@ def varying_rates(view: View) -> list[str]:
 def rate_by_group(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     rate = style.chosen(rate, varying_rates(view))
     rows = view.rows("rate_curves", rate=rate)
-    parts, label = list(rows.groupby("group", sort=False)), worded(rate)
+    parts = list(rows.groupby("group", sort=False))
+    name = label = worded(view.labels.rate(rate))
     if (view.rows("paths", size=rate)["kind"] == "survival").any():  # on size itself, all groups hug the diagonal
-        rows, label = rows.assign(estimate=rows["estimate"] - rows["size"]), f"{label}: change in size"
+        rows = rows.assign(estimate=rows["estimate"] - rows["size"])
+        label = f"{name}: change in {view.labels.modelled_size}"
         ax.axhline(0, **style.REFERENCE)
-    style.frame(ax, view.labels.size, label)
+    size_frame(ax, view, label)
+    if label == name and len(view.rows("paths", size=rate)):  # the sizes of offspring
+        size_axis(ax.yaxis, view)
     if len(parts) <= _MOST_OVERLAID:
         style.curves(ax, rows, "group", "size", "estimate")
     else:
-        gapped = [np.vstack([own[["size", "estimate"]], [np.nan] * 2]) for _, own in rows.groupby("group")]
+        gapped = [np.vstack([part[["size", "estimate"]], [np.nan, np.nan]]) for _, part in rows.groupby("group")]
         ax.plot(*np.vstack(gapped).T, color=style.BLUE, linewidth=0.6, alpha=0.6)
-    return Drawn("Each line is one group's fitted rate.", f"{worded(rate)} against size, in {len(parts)} groups.")
+    return Drawn("Each line is one group's fitted rate.", f"{name} against size, in {len(parts)} groups.")
 
 
 def references(view: View) -> list[str]:
@@ -84,19 +90,23 @@ def ltre(ax: Axes, view: View, reference: str | None = None) -> Drawn:
     sizes = rows["contribution"].abs()
     rows = rows[(rows["rate"] != "(remainder)") | (sizes > 0.01 * sizes.max())]
     style.frame(ax, "Contribution to the difference in λ", title=_pair(view, reference))
-    inches = style.signed_bars(ax, map(spaced, rows["rate"]), rows["contribution"], rows["lower"], rows["upper"])
+    inches = style.signed_bars(
+        ax, map(view.labels.rate, rows["rate"]), rows["contribution"], rows["lower"], rows["upper"]
+    )
     most = rows.iloc[int(rows["contribution"].abs().argmax())]
     caption = "What each rate contributes to the difference in λ"
-    alt = f"In {_pair(view, reference)}, {most['rate']} contributes most: {significant(most['contribution'], 2)}."
-    return Drawn(caption + ", with bootstrap intervals" * bool(rows["lower"].notna().any()) + ".", alt, inches)
+    rate = view.labels.rate(most["rate"])
+    alt = f"In {_pair(view, reference)}, {rate} contributes most: {significant(most['contribution'], 2)}."
+    return Drawn(caption + style.with_intervals(rows["lower"]) + ".", alt, inches)
 
 
 def ltre_by_size(ax: Axes, view: View, reference: str | None = None) -> Drawn:
     reference = style.chosen(reference, references(view))
     rows = view.rows("ltre_by_size", reference=reference, kind="size")
-    style.frame(ax, view.labels.size, "Contribution per unit of size")
+    size_frame(ax, view, f"Contribution per unit of {view.labels.modelled_size}")
     ax.axhline(0, **style.REFERENCE)
-    size_curves(ax, rows, "rate", "density")
+    size_curves(ax, view, rows, "rate", "density")
     most = rows.iloc[int(rows["density"].abs().argmax())]
-    alt = f"The largest contribution is from {most['rate']} at size {significant(most['size'], 2)}."
+    rate = view.labels.rate(most["rate"])
+    alt = f"The largest contribution is from {rate} at size {view.labels.shown_size(most['size'])}."
     return Drawn("The same contributions, by the size at which they arise.", alt)

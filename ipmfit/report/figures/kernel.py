@@ -4,7 +4,8 @@ from matplotlib.axes import Axes
 
 from ipmfit.messages import InputError, suggest
 from ipmfit.report.figures import style
-from ipmfit.report.figures.states import States
+from ipmfit.report.figures.sizes import size_frame
+from ipmfit.report.figures.states import States, negligible_ends
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.figures.surface import draw_surface, peak, rasterise
 from ipmfit.report.rounding import significant
@@ -21,22 +22,26 @@ def kernel(ax: Axes, view: View, part: str = "K") -> Drawn:
     pixels = rasterise(
         states, rows["to"].to_numpy() - 1, rows["from"].to_numpy() - 1, amounts, per_row=True, per_column=False
     )
-    colours = draw_surface(ax, states, pixels, view.labels.size, _PARTS[part], "Individuals per unit of size")
-    now, following = (significant(size, 2) for size in peak(states, pixels))
+    unit = f"Individuals per unit of {view.labels.modelled_size}"
+    colours = draw_surface(ax, view, states, pixels, _PARTS[part], unit)
+    now, following = (view.labels.shown_size(size) for size in peak(states, pixels))
     told = {"P": "Survivors", "F": "Offspring", "K": "Survivors and offspring"}[part]
     caption = f"{told} at the next census, by size, for each individual now. {colours}"
     return Drawn(caption.strip(), f"{_PARTS[part]}, is highest from size {now} to size {following}.")
 
 
 def surface_note(view: View) -> str:
-    states = States.of(view)
-    strips = f" {states.explained()} What enters one is spread over the width of its strip." if states.names else ""
-    return "The dotted line marks no change in size." + strips
+    states, sentences = States.of(view), ["The dotted line marks no change in size."]
+    if states.names:
+        sentences += [states.explained(), "What enters a strip is spread over its width."]
+    if ends := negligible_ends(view):
+        sentences.append(f"Sizes {' and '.join(ends)} the bounds are in the model, but are too rare to be drawn.")
+    return " ".join(sentences)
 
 
 def offspring(ax: Axes, view: View) -> Drawn:
     rows = view.rows("mesh", kind="size")
-    style.frame(ax, view.labels.size, "Offspring per individual", "Offspring of all sizes")
+    size_frame(ax, view, "Offspring per individual", "Offspring of all sizes")
     ax.plot(rows["size"], rows["reproduction"], color=style.BLUE)
     ax.set_ylim(bottom=0)
     alt = f"The number of offspring per individual reaches {significant(rows['reproduction'].max(), 2)}."

@@ -50,8 +50,8 @@ def compose(
     usual = min(0.92 * (cell - 0.65), 2.0)
     rows = [range(start, min(start + columns, len(axes))) for start in range(0, len(axes), columns)]
     tops, bottoms = ([max(getattr(margins[i], side) for i in row) for row in rows] for side in ("top", "bottom"))
-    lefts = [min(max(own.left for own in margins[column::columns]), 0.7 * cell) for column in range(columns)]
-    spans = [cell - lefts[i % columns] - own.right for i, own in enumerate(margins)]
+    lefts = [min(max(panel.left for panel in margins[column::columns]), 0.7 * cell) for column in range(columns)]
+    spans = [cell - lefts[i % columns] - panel.right for i, panel in enumerate(margins)]
     surfaces = [i for i, ax in enumerate(axes) if ax.get_aspect() == 1]
     spans = [min(spans[j] for j in surfaces) if i in surfaces else span for i, span in enumerate(spans)]
     wanted = [spans[i] * _shape(ax) if i in surfaces else drawn[i].inches or usual for i, ax in enumerate(axes)]
@@ -81,7 +81,9 @@ def letter(index: int) -> str:
 
 
 def _measure(ax: Axes, renderer: RendererAgg, *, lettered: bool) -> _Margins:
-    x_ticks, y_ticks = (_tick_extents(axis, renderer) * ax.axison for axis in (ax.xaxis, ax.yaxis))
+    x_ticks, y_ticks = (_tick_extents(axis, renderer) for axis in (ax.xaxis, ax.yaxis))
+    if not ax.axison:
+        x_ticks = y_ticks = np.empty((0, 2))
     # A short label fits between the upright names at the ends of an axis.
     tallest = x_ticks[:, 1].max(initial=0)
     between = len(x_ticks) > 3 and len(ax.get_xlabel()) * 0.065 < 0.5 * ax.bbox.width / renderer.dpi
@@ -94,7 +96,7 @@ def _measure(ax: Axes, renderer: RendererAgg, *, lettered: bool) -> _Margins:
         bar.yaxis.set_label_coords(1, 0.5, bar.transAxes + ScaledTranslation(room, 0, ax.figure.dpi_scale_trans))
     key, title = ax.get_legend(), _lines(ax.get_title("left"))
     above = key.get_window_extent(renderer).height / renderer.dpi + 0.06 if key else 0
-    top = _EDGE + max(above + (title + 0.07 if title else 0), (_LINE + 0.07) * lettered, 0.06)
+    top = _EDGE + max(above + (title + 0.07 if title else 0), _LINE + 0.07 if lettered else 0, 0.06)
     left = _EDGE + _lines(ax.get_ylabel()) + beside
     return _Margins(
         left, right, top, max(below + _lines(ax.get_xlabel()), _TICK + tallest) + _EDGE + 0.04, beside, below
@@ -156,7 +158,8 @@ def render(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     assert isinstance(canvas, FigureCanvasAgg)
     canvas.draw()
     pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    files, dpi = {}, (figure.dpi, figure.dpi)
+    dpi = (figure.dpi, figure.dpi)
+    files = {}
     for kind in formats:
         content = io.BytesIO()
         if kind == "png":

@@ -28,7 +28,8 @@ def flows(view: View) -> dict[tuple[str, str, str], float]:
     codes, weights = np.array([names.index(name) for name in stage]), mesh["stable_share"].fillna(0).to_numpy()
     weights = np.where(np.bincount(codes, weights)[codes] > 0, weights, 1)
     weights = weights / np.bincount(codes, weights)[codes]
-    source, to, found = rows["from"].to_numpy() - 1, rows["to"].to_numpy() - 1, dict[tuple[str, str, str], float]()
+    source, to = rows["from"].to_numpy() - 1, rows["to"].to_numpy() - 1
+    found: dict[tuple[str, str, str], float] = {}
     for part in "PF":
         sums = np.bincount(codes[source] * len(names) + codes[to], rows[part] * weights[source], len(names) ** 2)
         found |= {(*pair, part): float(x) for pair, x in zip(product(names, names), sums, strict=True) if x > 0}
@@ -39,11 +40,11 @@ def life_cycle(ax: Axes, view: View) -> Drawn:
     names, rates = list(dict.fromkeys(view["mesh"]["stage"])), flows(view)
     turns = np.pi - 2 * np.pi * np.arange(len(names)) / len(names)
     places = dict(zip(names, np.exp(1j * turns) * 0.8 / np.sin(np.pi / len(names)), strict=True))
-    crowded = len(names) > 3
+    points_of_text = style.SMALL_POINTS - 1 if len(names) > 3 else style.SMALL_POINTS
     for name, place in places.items():
         ax.add_patch(Circle(_xy(place), _RADIUS, facecolor="#E3EFF7", edgecolor=style.INK, zorder=3))
         words = "sized" if name == "size" else style.wrapped(name.replace("_", " "), 9, 2)
-        ax.text(*_xy(place), words, ha="center", va="center", fontsize=style.SMALL_POINTS - crowded, zorder=4)
+        ax.text(*_xy(place), words, ha="center", va="center", fontsize=points_of_text, zorder=4)
     looks = {"P": style.series(0), "F": style.series(1)}
     reached = [place + 1.1 * _RADIUS * side for place in places.values() for side in (1, -1, 1j, -1j)]
     for (source, to, part), rate in rates.items():
@@ -80,7 +81,9 @@ def _xy(point: complex) -> tuple[float, float]:
 
 def _loop(place: complex, both: bool, part: str) -> list[complex]:
     """A Bézier curve from a stage to itself, away from the middle of the diagram."""
-    outwards = place / abs(place) * np.exp(0.8j * both * (1 if part == "P" else -1))
+    outwards = place / abs(place)
+    if both:  # the loops of survival and reproduction turn apart
+        outwards *= np.exp(0.8j if part == "P" else -0.8j)
     sides = (0.45, 0.55, -0.55, -0.45)
     return [
         place + outwards * np.exp(1j * side) * far

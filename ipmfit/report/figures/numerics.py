@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
+from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import brief, fixed, percent, significant
 from ipmfit.report.view import View
@@ -22,24 +23,22 @@ _USED: dict[str, Any] = {
 
 
 def _growth_label(view: View) -> str:
-    return "Eigenvalue of the kernel" if view.density_dependent else "Growth rate, λ"
+    return "Eigenvalue of the kernel" if view.density_dependent else view.labels.growth_rate
 
 
 def density_note(view: View) -> str:
-    return (
-        "Here λ is the kernel's eigenvalue with density held fixed, which is 1 at an equilibrium."
-        * view.density_dependent
-    )
+    if not view.density_dependent:
+        return ""
+    return "Here λ is the kernel's eigenvalue with density held fixed, which is 1 at an equilibrium."
 
 
 def _by_rule(ax: Axes, view: View, heights: np.ndarray) -> None:
-    rows, entries = view["convergence"], []
+    rows = view["convergence"]
+    entries = []
     for index, (rule, name) in enumerate(RULES.items()):
-        if (own := (rows["rule"] == rule).to_numpy()).any():
-            order = rows["points"].to_numpy()[own].argsort()
-            line = ax.plot(
-                rows["points"].to_numpy()[own][order], heights[own][order], **style.series(index, markers=True)
-            )
+        ladder = rows.assign(height=heights)[rows["rule"] == rule].sort_values("points")
+        if len(ladder):
+            line = ax.plot(ladder["points"], ladder["height"], **style.series(index, markers=True))
             entries.append((line[0], name))
     used = rows["used"].to_numpy()
     if np.isfinite(heights[used]).any():
@@ -85,18 +84,19 @@ def has_losses(view: View) -> bool:
 
 def retained_fraction(ax: Axes, view: View) -> Drawn:
     rows = view["eviction"].dropna(subset=["size", "retained"])
-    style.frame(ax, view.labels.size, "Fraction within the bounds")
+    size_frame(ax, view, "Fraction within the bounds")
     entries = []
-    for index, (name, own) in enumerate(rows.drop_duplicates(["distribution", "state"]).groupby("distribution")):
-        own = own.iloc[np.unique(np.linspace(0, len(own) - 1, 600).astype(int))]
-        entries.append((ax.plot(own["size"], own["retained"], **style.series(index))[0], spaced(name)))
+    for index, (name, part) in enumerate(rows.drop_duplicates(["distribution", "state"]).groupby("distribution")):
+        part = part.iloc[np.unique(np.linspace(0, len(part) - 1, 600).astype(int))]
+        entries.append((ax.plot(part["size"], part["retained"], **style.series(index))[0], spaced(name)))
     worst = rows.iloc[int(rows["retained"].argmin())]
     depth = max(1 - worst["retained"], 0.01)
     ax.set_ylim(1 - 1.08 * depth, 1 + 0.05 * depth)
     style.legend(ax, entries)
     fate = {"none": "are lost", "renormalise": "are spread over the mesh", "ceiling": "enter the end classes"}
     caption = "The fraction of next sizes that fall within the bounds, by size now. "
-    alt = f"At worst {percent(worst['retained'], 3)} stay within the bounds, at size {significant(worst['size'])}."
+    size = view.labels.shown_size(worst["size"], 3)
+    alt = f"At worst {percent(worst['retained'], 3)} stay within the bounds, at size {size}."
     return Drawn(caption + f"The rest {fate[view.mesh['eviction']]}.", alt)
 
 
@@ -105,11 +105,12 @@ def has_bounds(view: View) -> bool:
 
 
 def bounds(ax: Axes, view: View) -> Drawn:
-    rows, mesh, entries = view["bounds"], view.mesh, []
+    rows, mesh = view["bounds"], view.mesh
+    entries = []
     style.frame(ax, "Added at each end (% of the range)", _growth_label(view))
     for index, (correction, name) in enumerate(CORRECTIONS.items()):
-        own = rows[rows["eviction"] == correction]
-        entries.append((ax.plot(100 * own["padding"], own["lambda"], **style.series(index, markers=True))[0], name))
+        part = rows[rows["eviction"] == correction]
+        entries.append((ax.plot(100 * part["padding"], part["lambda"], **style.series(index, markers=True))[0], name))
     used = view.rows("bounds", eviction=mesh["eviction"], padding=0)
     entries.append((ax.plot(used["padding"], used["lambda"], **_USED)[0], "used"))
     low, high = rows["lambda"].min(), rows["lambda"].max()
@@ -118,7 +119,8 @@ def bounds(ax: Axes, view: View) -> Drawn:
     style.legend(ax, entries)
     widest = rows.dropna(subset="lambda").iloc[-1]
     caption = (
-        f"λ under each correction for eviction, as the bounds widen from {brief(mesh['lower'])} and "
-        f"{brief(mesh['upper'])} to {brief(widest['lower'])} and {brief(widest['upper'])}."
+        "λ under each correction for eviction, as the bounds widen. They start at "
+        f"{view.labels.size_range(mesh['lower'], mesh['upper'])}, and end at "
+        f"{view.labels.size_range(widest['lower'], widest['upper'])}."
     )
     return Drawn(caption, f"Over all bounds and corrections, λ lies between {fixed(low, 4)} and {fixed(high, 4)}.")

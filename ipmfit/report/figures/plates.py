@@ -68,15 +68,18 @@ class Plate:
 
 def plates(view: View, spec: ReportSpec) -> Iterator[Plate]:
     """In the order of the page."""
-    featured, words = view.featured(spec.groups), file_names([*view.groups, *view.series])
+    featured = view.featured(spec.groups)
+    words = file_names([*view.groups, *view.series])
     for name, recipe in RECIPES.items():
-        for own in featured if PANELS[recipe.panels[0]].by_group else [view]:
-            if panels := [draw for panel in recipe.panels for draw in _variants(panel, own)]:
-                group = own.group if view.grouped and (own.group != ALL or ALL in view.groups) else None
-                file = name if group is None else f"{name}--{words[group]}"
-                title = recipe.title if group is None else f"{recipe.title}: {group}"
-                columns = 2 if len(panels) == 4 else min(recipe.columns, len(panels))
-                yield Plate(file, recipe.section, title, panels, columns, recipe.note(own))
+        for group in featured if PANELS[recipe.panels[0]].by_group else [view]:
+            panels = [draw for panel in recipe.panels for draw in _variants(panel, group)]
+            if not panels:
+                continue
+            file, title = name, recipe.title
+            if view.grouped and group.group is not None and (group.group != ALL or ALL in view.groups):
+                file, title = f"{name}--{words[group.group]}", f"{title}: {group.group}"
+            columns = 2 if len(panels) == 4 else min(recipe.columns, len(panels))
+            yield Plate(file, recipe.section, title, panels, columns, recipe.note(group))
         if name == "rates-by-group":
             yield from _comparisons(view, words)
 
@@ -84,8 +87,9 @@ def plates(view: View, spec: ReportSpec) -> Iterator[Plate]:
 def _variants(name: str, view: View) -> list[Callable[[Axes], Drawn]]:
     panel = PANELS[name]
     choices = panel.applies(view)
-    options = [(choice,) for choice in choices[:_MOST_CHOICES]] if isinstance(choices, list) else [()] * bool(choices)
-    return [partial(_draw, panel.draw, view, option) for option in options]
+    if isinstance(choices, list):
+        return [partial(_draw, panel.draw, view, [choice]) for choice in choices[:_MOST_CHOICES]]
+    return [partial(_draw, panel.draw, view, [])] if choices else []
 
 
 def _draw(draw: Callable[..., Drawn], view: View, option: Sequence[str], ax: Axes) -> Drawn:
@@ -98,9 +102,9 @@ def _comparisons(view: View, words: dict[str, str]) -> Iterator[Plate]:
         return
     pairs = view["comparisons"]
     for pair in pairs.loc[pairs["difference"].abs().nlargest(_MOST_PAIRS).index.sort_values()].itertuples():
-        if pair.reference in references(own := view.of(pair.group)):
+        if pair.reference in references(group := view.of(pair.group)):
             panels: list[Callable[[Axes], Drawn]] = [
-                partial(_draw, PANELS[name].draw, own, [pair.reference]) for name in ("ltre", "ltre_by_size")
+                partial(_draw, PANELS[name].draw, group, [pair.reference]) for name in ("ltre", "ltre_by_size")
             ]
             file = f"ltre--{words[pair.group]}--{words[pair.reference]}"
             yield Plate(file, "groups", f"Why {pair.group} differs from {pair.reference} (LTRE)", panels, 2)
@@ -115,10 +119,11 @@ class Printed:
 
 def print_plate(plate: Plate, spec: ReportSpec) -> Printed:
     with house_style():
-        figure, drawn = compose(plate.panels, plate.columns, spec.widths[len(plate.panels) > 1], spec.dpi)
+        width = spec.widths[0] if len(plate.panels) == 1 else spec.widths[1]
+        figure, drawn = compose(plate.panels, plate.columns, width, spec.dpi)
         files = render(figure, list(dict.fromkeys(["png", "svg", *spec.formats])))
-    caption = _lettered([own.caption for own in drawn])
-    return Printed(files, f"{caption} {plate.note}".strip(), _lettered([own.alt for own in drawn]))
+    caption = _lettered([panel.caption for panel in drawn])
+    return Printed(files, f"{caption} {plate.note}".strip(), _lettered([panel.alt for panel in drawn]))
 
 
 def _lettered(texts: list[str]) -> str:
@@ -126,4 +131,6 @@ def _lettered(texts: list[str]) -> str:
     letters: dict[str, list[str]] = {}
     for index, text in enumerate(texts):
         letters.setdefault(text, []).append(letter(index))
-    return texts[0] if len(letters) == 1 else " ".join(f"({', '.join(own)}) {text}" for text, own in letters.items())
+    if len(letters) == 1:
+        return texts[0]
+    return " ".join(f"({', '.join(shared)}) {text}" for text, shared in letters.items())

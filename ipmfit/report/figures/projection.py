@@ -8,7 +8,7 @@ from ipmfit.report.figures import style
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import plural, worded
+from ipmfit.report.words import worded
 
 _STARTS = {"observed": "the last census", "given": "the given start", "newborns": "newborns"}
 _MOST_SCENARIOS = 40
@@ -16,7 +16,7 @@ _COUNTABLE = (1e-30, 1e30)
 
 
 def ahead(view: View) -> str:
-    return f"{worded(plural(view.labels.step))} ahead"
+    return f"{worded(view.labels.steps)} ahead"
 
 
 def countable(numbers: pd.Series) -> pd.Series:
@@ -42,7 +42,8 @@ def projection(ax: Axes, view: View) -> Drawn:
     rows, numbers = view["projection"], countable(view["projection"]["population"])
     style.frame(ax, ahead(view), "Individuals")
     entries = [(ax.plot(rows["step"], numbers, color=style.BLUE)[0], "projected")]
-    limits, notes = [countable(rows[f"population_{side}"]) for side in ("lower", "upper")], ""
+    limits = [countable(rows[f"population_{side}"]) for side in ("lower", "upper")]
+    notes = ""
     if limits[0].notna().any():
         ax.fill_between(rows["step"], *limits, **style.BAND)
         notes += " The band is the bootstrap interval, which leaves out good and bad years."
@@ -68,12 +69,14 @@ def trajectories(ax: Axes, view: View) -> Drawn:
         if rows["outcome"].isin(["cycle", "fluctuation"]).all():  # more than two of these make a tangle
             rows = rows[rows["start"].isin([rows["start"].min(), rows["start"].max()])]
     style.frame(ax, ahead(view), "Individuals")
-    for index, (_, own) in enumerate(rows.groupby("start")):
-        ax.plot(own["step"], own["population"], **style.series(index, linewidth=1, linestyle="-"))
+    for index, (_, run) in enumerate(rows.groupby("start")):
+        ax.plot(run["step"], run["population"], **style.series(index, linewidth=1, linestyle="-"))
     scale = population_axis(ax, rows["population"])
     caption = f"The population from {rows['start'].nunique()} starting numbers{scale}."
     alt = f"All trajectories settle at {significant(settled.estimate, 4)}." if settled.known else "Nothing settles."
-    return Drawn(caption + " The dashed line is the equilibrium." * settled.known, alt)
+    if settled.known:
+        caption += " The dashed line is the equilibrium."
+    return Drawn(caption, alt)
 
 
 def has_scenarios(view: View) -> bool:
@@ -84,14 +87,15 @@ def scenarios(ax: Axes, view: View) -> Drawn:
     name, every = view.main_quantity, view["scenarios"]
     rows = every.dropna(subset=name).head(_MOST_SCENARIOS)
     numbers = np.vstack([view.quantity(name), rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)])
-    shown = "Equilibrium population" if view.density_dependent else "Growth rate, λ"
+    shown = "Equilibrium population" if view.density_dependent else view.labels.growth_rate
     style.frame(ax, shown)
     inches = style.dots(ax, ["as it is", *rows["scenario"]], numbers, None if view.density_dependent else 1)
     if view.density_dependent:
         ax.set_xlim(left=0)
     caption = f"{'The equilibrium' if view.density_dependent else 'λ'} under each scenario"
-    caption += ", with bootstrap intervals" * bool(np.isfinite(numbers[1:, 1]).any())
-    caption += f" ({len(rows)} of {len(every)} are drawn)" * (len(rows) < len(every))
+    caption += style.with_intervals(numbers[1:, 1])
+    if len(rows) < len(every):
+        caption += f" ({len(rows)} of {len(every)} are drawn)"
     best = rows.iloc[int(rows[name].argmax())]
     return Drawn(
         caption + ".", f"The highest value, {significant(best[name], 4)}, is under {best['scenario']}.", inches
@@ -104,14 +108,15 @@ def covariates(view: View) -> list[str]:
 
 def along(ax: Axes, view: View, covariate: str | None = None) -> Drawn:
     covariate = style.chosen(covariate, covariates(view))
-    rows, inches = view.rows("along", covariate=covariate), None
+    rows = view.rows("along", covariate=covariate)
+    inches = None
     if rows["value"].notna().all():
         rows = rows.sort_values("value")
-        style.frame(ax, covariate, "Growth rate, λ")
+        style.frame(ax, covariate, view.labels.growth_rate)
         ax.axhline(1, **style.REFERENCE)
         ax.plot(rows["value"], rows["lambda"], **style.series(0, markers=True))
     else:
-        style.frame(ax, "Growth rate, λ", covariate)
+        style.frame(ax, view.labels.growth_rate, covariate)
         inches = style.dots(ax, rows["level"], rows[["lambda"] * 3], 1)
     alt = f"Along {covariate}, λ lies {between(rows['lambda'])}."
     return Drawn(f"λ at each value of {covariate}, with all else unchanged.", alt, inches)

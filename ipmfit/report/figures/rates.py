@@ -9,10 +9,11 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
 from ipmfit.messages import counted
 from ipmfit.report.figures import style
+from ipmfit.report.figures.sizes import size_frame, transition_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import brief, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import spaced, worded
+from ipmfit.report.words import worded
 
 _MOST_POINTS = 2000  # more than this overprint, and are drawn as a density
 _GREYS = LinearSegmentedColormap.from_list("individuals", ["#E8E8E8", "#585858"])
@@ -47,13 +48,17 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     curve, data = view.rows("rate_curves", rate=rate), view.rows("rate_residuals", rate=rate)
     data = data.dropna(subset=["size", "observed"]) if len(data) else data
     about = view.rows("rates", rate=rate).iloc[0]
-    gives_sizes, chance = curve["spread_lower"].notna().any(), about["family"] == "binomial"
-    size, y = view.labels.size, "Probability" if chance else "Count" if about["form"] == "fitted" else "Rate"
-    style.frame(
-        ax, f"{size} at t" if gives_sizes else size, f"{size} at t + 1" if gives_sizes else y, _title(rate, len(data))
-    )
+    gives_sizes = curve["spread_lower"].notna().any()
+    chance = about["family"] == "binomial"
+    title = _title(view, rate, len(data))
+    if gives_sizes:
+        transition_frame(ax, view, title)
+    elif chance:
+        size_frame(ax, view, "Probability", title)
+    else:
+        size_frame(ax, view, "Count" if about["form"] == "fitted" else "Rate", title)
     ax.plot(curve["size"], curve["estimate"], color=style.BLUE, zorder=4)
-    said = ["The line is the " + ("mean" if gives_sizes else "rate")]
+    said = [f"The line is the mean {view.labels.modelled_size}" if gives_sizes else "The line is the rate"]
     if curve["lower"].notna().any() and (curve["upper"] > curve["lower"]).any():
         ax.fill_between(curve["size"], curve["lower"], curve["upper"], zorder=3, **style.BAND)
         said[0] += ", with its 95% confidence band"
@@ -76,12 +81,15 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     elif not gives_sizes:
         said += _fit_height(ax, curve, data, bins)
     first, last = curve.dropna(subset="estimate").iloc[[0, -1]].itertuples()
-    alt = f"{worded(rate)} goes from {significant(first.estimate, 2)} at size {significant(first.size, 2)} "
-    return Drawn("; ".join(said) + ".", alt + f"to {significant(last.estimate, 2)} at {significant(last.size, 2)}.")
+    size = view.labels.shown_size
+    start, end = (size(row.estimate) if gives_sizes else significant(row.estimate, 2) for row in (first, last))
+    alt = f"{_title(view, rate)} goes from {start} at size {size(first.size)} to {end} at {size(last.size)}."
+    return Drawn("; ".join(said) + ".", alt)
 
 
-def _title(rate: str, rows: int) -> str:
-    return worded(rate) + (f" (n = {rows:,})" if rows else "")
+def _title(view: View, rate: str, rows: int = 0) -> str:
+    name = worded(view.labels.rate(rate))
+    return f"{name} (n = {rows:,})" if rows else name
 
 
 def _fit_height(ax: Axes, curve: pd.DataFrame, data: pd.DataFrame, bins: pd.DataFrame) -> list[str]:
@@ -120,7 +128,7 @@ def _edges(values: np.ndarray, most: int = 48) -> np.ndarray:
 
 def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
     curve, data = view.rows("size_densities", rate=rate), view.rows("rate_residuals", rate=rate)
-    style.frame(ax, view.labels.size, "Density", _title(rate, len(data)))
+    size_frame(ax, view, "Density", _title(view, rate, len(data)))
     caption = "The line is the model's distribution"
     if len(data):
         sizes = data["observed"].to_numpy()
@@ -130,14 +138,16 @@ def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
     ax.plot(curve["size_next"], curve["density"], color=style.BLUE)
     ax.set_ylim(bottom=0)
     mode = curve["size_next"].iloc[int(curve["density"].fillna(0).argmax())]
-    return Drawn(caption + ".", f"The distribution of {spaced(rate)} peaks at {significant(mode, 2)}.")
+    return Drawn(
+        caption + ".", f"The distribution of {view.labels.rate(rate)} peaks at {view.labels.shown_size(mode)}."
+    )
 
 
 def residuals(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     rate = style.chosen(rate, checkable_rates(view))
     bins = _bins(view, rate)
     flagged = view.rows("rate_checks", rate=rate, flagged=True).get("check", ())
-    style.frame(ax, view.labels.size, "Quantile residual", worded(rate))
+    size_frame(ax, view, "Quantile residual", _title(view, rate))
     for level in (-1, 1):
         ax.axhline(level, **style.DOTTED)
     ax.axhline(0, **style.REFERENCE)
@@ -152,7 +162,7 @@ def residuals(ax: Axes, view: View, rate: str | None = None) -> Drawn:
         "Where the model suits the data, the points lie about 0 and the band follows the dotted lines."
     )
     verdict = f"flagged for {', '.join(flagged)}" if len(flagged) else "with no check flagged"
-    return Drawn(caption, f"Residuals of {spaced(rate)} against size, {verdict}.")
+    return Drawn(caption, f"Residuals of {view.labels.rate(rate)} against size, {verdict}.")
 
 
 def shaped_rates(view: View) -> list[str]:
@@ -171,13 +181,14 @@ def residual_quantiles(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     for index, name in enumerate(names):
         ordered = np.sort(view.rows("rate_residuals", rate=name)["residual"].dropna().to_numpy())
         # Evenly spaced on the normal scale, so that the tails keep their points.
-        normal, count = NormalDist(), len(ordered)
+        normal = NormalDist()
+        count = len(ordered)
         shares = [normal.cdf(z) for z in np.linspace(-1, 1, 61) * normal.inv_cdf(1 - 0.5 / count)]
         ranks = np.unique(np.clip(np.array(shares) * count, 0, count - 1).astype(int))
         expected = [normal.inv_cdf((rank + 0.5) / count) for rank in ranks]
         look = style.series(index, markers=True, linestyle="", markersize=2.2, markeredgewidth=0)
-        entries.append((ax.plot(expected, ordered[ranks], **look)[0], spaced(name)))
+        entries.append((ax.plot(expected, ordered[ranks], **look)[0], view.labels.rate(name)))
     ax.axline((0, 0), slope=1, **style.REFERENCE)
     style.legend(ax, entries)
     caption = "Residuals against normal quantiles: they follow the dashed line where the family has the right shape."
-    return Drawn(caption, f"Quantile plots of the residuals of {', '.join(names)}.")
+    return Drawn(caption, f"Quantile plots of the residuals of {', '.join(map(view.labels.rate, names))}.")

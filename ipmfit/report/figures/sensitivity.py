@@ -5,13 +5,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
+from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.states import States
 from ipmfit.report.figures.structure import size_curves
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.figures.surface import draw_surface, peak, rasterise
 from ipmfit.report.rounding import significant
 from ipmfit.report.view import View
-from ipmfit.report.words import spaced
 
 _MOST_COEFFICIENTS = 15
 
@@ -33,8 +33,8 @@ def surface_pixels(view: View, column: str) -> tuple[States, np.ndarray]:
 
 def _surface(ax: Axes, view: View, column: str, unit: str, caption: str) -> Drawn:
     states, pixels = surface_pixels(view, column)
-    colours = draw_surface(ax, states, pixels, view.labels.size, column.capitalize(), unit)
-    now, following = (significant(size, 2) for size in peak(states, pixels))
+    colours = draw_surface(ax, view, states, pixels, column.capitalize(), unit)
+    now, following = (view.labels.shown_size(size) for size in peak(states, pixels))
     return Drawn(f"{caption} {colours}".strip(), f"The {column} is highest from size {now} to size {following}.")
 
 
@@ -56,12 +56,14 @@ def has_path_elasticities(view: View) -> bool:
 def elasticity_by_size(ax: Axes, view: View) -> Drawn:
     rows = view.rows("path_elasticities_by_size", kind="size")
     rows = rows[rows["elasticity"].groupby(rows["path"]).transform("max") > 0]  # not the paths from a stage
-    style.frame(ax, view.labels.size, "Elasticity per unit of size")
-    size_curves(ax, rows, "path", "elasticity")
+    size_frame(ax, view, f"Elasticity per unit of {view.labels.modelled_size}")
+    size_curves(ax, view, rows, "path", "elasticity")
     ax.set_ylim(bottom=0)
     most = rows.iloc[int(rows["elasticity"].argmax())]
     caption = "The elasticity of λ to each path of the life cycle, by the size that individuals start from."
-    return Drawn(caption, f"The elasticity is highest for {most['path']}, at size {significant(most['size'], 2)}.")
+    return Drawn(
+        caption, f"The elasticity is highest for {most['path']}, at size {view.labels.shown_size(most['size'])}."
+    )
 
 
 def _coefficients(view: View) -> pd.DataFrame:
@@ -76,16 +78,20 @@ def has_coefficients(view: View) -> bool:
 def coefficient_elasticities(ax: Axes, view: View) -> Drawn:
     every, target = _coefficients(view), "the equilibrium" if view.density_dependent else "λ"
     rows = every.iloc[np.argsort(-every["elasticity"].abs().to_numpy(), kind="stable")[:_MOST_COEFFICIENTS]]
-    names = [
-        term
-        if rate == "parameters"
-        else f"{spaced(rate)}: {term.replace('Intercept', 'intercept')}".removesuffix(": value")
-        for rate, term in zip(rows["rate"], rows["term"], strict=True)
-    ]
+    names = [_coefficient_name(view, row.rate, row.term) for row in rows.itertuples()]
     style.frame(ax, f"Elasticity of {target}")
     inches = style.signed_bars(ax, names, rows["elasticity"], rows["elasticity_lower"], rows["elasticity_upper"])
     caption = f"The per cent change in {target} when a coefficient moves 1% further from zero"
-    caption += ", with bootstrap intervals" * bool(rows["elasticity_lower"].notna().any())
-    caption += f", for the {len(rows)} largest of {len(every)}" * (len(rows) < len(every))
+    caption += style.with_intervals(rows["elasticity_lower"])
+    if len(rows) < len(every):
+        caption += f", for the {len(rows)} largest of {len(every)}"
     alt = f"The largest elasticity, {significant(rows['elasticity'].iloc[0], 2)}, is to {names[0]}."
     return Drawn(caption + ".", alt, inches)
+
+
+def _coefficient_name(view: View, rate: str, term: str) -> str:
+    if rate == "parameters":
+        return term
+    if term == "value":
+        return view.labels.rate(rate)
+    return f"{view.labels.rate(rate)}: {term.replace('Intercept', 'intercept')}"

@@ -1,4 +1,4 @@
-"""An axis of size, with the end classes and the discrete stages set apart in strips of their own."""
+"""An axis of size, with the discrete stages, and the end classes that matter, set apart in strips of their own."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,22 +9,39 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ipmfit.report.figures.sizes import measurement_text, round_sizes
 from ipmfit.report.figures.style import SMALL_POINTS, plain
 from ipmfit.report.rounding import decimals_for, fixed
 from ipmfit.report.view import View
+from ipmfit.spec.wording import LogScale
 
-PIXELS, STRIP_PIXELS, GAP_PIXELS = 300, 13, 7
+PIXELS, STRIP_PIXELS, GAP_PIXELS = 300, 13, 4
+END_CLASSES = ("below", "above")
+_NOTABLE_SHARE = 0.01
+
+
+def negligible_ends(view: View) -> list[str]:
+    """The end classes with under 1% of the sized individuals of the stable population, and of their value."""
+    sized = view["mesh"][view["mesh"]["kind"] != "stage"]
+    numbers = sized["stable_share"].groupby(sized["kind"]).sum()
+    values = (sized["stable_share"] * sized["reproductive_value"]).groupby(sized["kind"]).sum()
+    notable = (numbers > _NOTABLE_SHARE * numbers.sum()) | (values > _NOTABLE_SHARE * values.sum())
+    return [kind for kind in END_CLASSES if kind in notable.index and not notable[kind]]
 
 
 @dataclass(frozen=True, eq=False)
 class States:
-    rows: pd.DataFrame  # of the `mesh` table, or of another that has its columns
+    rows: pd.DataFrame  # those that are drawn, of the `mesh` table or of another that has its columns
+    drawn: np.ndarray  # for each of the table's rows, whether it is among them
     bounds: tuple[float, float]
+    scale: LogScale | None
 
     @classmethod
     def of(cls, view: View, rows: pd.DataFrame | None = None, *, stages: bool = True) -> Self:
         rows = view["mesh"] if rows is None else rows
-        return cls(rows if stages else rows[rows["kind"] != "stage"], (view.mesh["lower"], view.mesh["upper"]))
+        left_out = negligible_ends(view) if stages else [*negligible_ends(view), "stage"]
+        drawn = ~rows["kind"].isin(left_out).to_numpy()
+        return cls(rows[drawn], drawn, (view.mesh["lower"], view.mesh["upper"]), view.labels.scale)
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -58,15 +75,23 @@ class States:
         return list(apart["stage"].where(apart["kind"] == "stage", apart["kind"]))
 
     @property
-    def has_ends(self) -> bool:
+    def has_below(self) -> bool:
+        """That strip comes before the sizes, and all the others after them."""
         return bool(self.rows["kind"].iloc[0] == "below")
+
+    @property
+    def size_pixels(self) -> slice:
+        """Where the sizes lie in a picture."""
+        start = STRIP_PIXELS + GAP_PIXELS if self.has_below else 0
+        return slice(start, start + PIXELS)
 
     @cached_property
     def places(self) -> np.ndarray:
         """The middle of each strip."""
         step = (STRIP_PIXELS + GAP_PIXELS) * self.pixel
-        after = self.bounds[1] + step * np.arange(1, len(self.names) - self.has_ends + 1) - self.strip / 2
-        return np.r_[[self.bounds[0] - step + self.strip / 2] * self.has_ends, after]
+        before = [self.bounds[0] - step + self.strip / 2] if self.has_below else []
+        after = self.bounds[1] + step * np.arange(1, len(self.names) - len(before) + 1) - self.strip / 2
+        return np.r_[before, after]
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -75,26 +100,32 @@ class States:
 
     def mark(self, ax: Axes, which: str) -> None:
         """Numbers along the sizes and names at the strips."""
-        lower, upper = self.bounds
-        numbers = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(lower, upper))
-        decimals = decimals_for(numbers[1] - numbers[0], 1)
-        texts = {x: fixed(x, decimals) for x in numbers if lower - 1e-6 * self.pixel <= x <= upper + 1e-6 * self.pixel}
-        texts = {
-            x: text
-            for x, text in texts.items()
-            if np.all(np.abs(self.places - x) > self.pixel * (10 + 5 * len(text) if which == "x" else 15))
-        }
+        numbers = {}
+        for size, text in self._numbers().items():
+            room = self.pixel * (10 + 5 * len(text) if which == "x" else 15)
+            if np.all(np.abs(self.places - size) > room):
+                numbers[size] = text
         axis = getattr(ax, f"{which}axis")
-        axis.set_ticks([*texts, *self.places], [*texts.values(), *(plain(name, 16) for name in self.names)])
-        for tick in axis.get_major_ticks()[len(texts) :]:
-            tick.label1.set(
-                rotation=90 * (which == "x"), fontstyle="italic", fontsize=SMALL_POINTS - (len(self.names) > 3)
-            )
+        axis.set_ticks([*numbers, *self.places], [*numbers.values(), *(plain(name, 16) for name in self.names)])
+        points = SMALL_POINTS - 1 if len(self.names) > 3 else SMALL_POINTS
+        for tick in axis.get_major_ticks()[len(numbers) :]:
+            tick.label1.set(rotation=90 if which == "x" else 0, fontstyle="italic", fontsize=points)
         getattr(ax, f"set_{which}lim")(self.extent)
-        ax.spines["bottom" if which == "x" else "left"].set_bounds(lower, upper)
+        ax.spines["bottom" if which == "x" else "left"].set_bounds(*self.bounds)
+
+    def _numbers(self) -> dict[float, str]:
+        lower, upper = self.bounds[0] - 1e-6 * self.pixel, self.bounds[1] + 1e-6 * self.pixel
+        if self.scale:
+            return {size: measurement_text(self.scale, size) for size in round_sizes(self.scale, lower, upper)}
+        sizes = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*self.bounds))
+        decimals = decimals_for(sizes[1] - sizes[0], 1)
+        return {size: fixed(size, decimals) for size in sizes if lower <= size <= upper}
 
     def explained(self) -> str:
         """What the strips are, for a caption."""
-        ends = "the end classes, which hold sizes below and above the bounds" * self.has_ends
-        stages = "the discrete stages" * (len(self.names) > 2 * self.has_ends)
-        return f"Set apart are {', and '.join(filter(None, [ends, stages]))}." if self.names else ""
+        kinds, apart = set(self.rows["kind"]), []
+        if ends := [kind for kind in END_CLASSES if kind in kinds]:
+            apart.append(f"the sizes {' and '.join(ends)} the bounds")
+        if "stage" in kinds:
+            apart.append("the discrete stages")
+        return f"Set apart are {', and '.join(apart)}." if apart else ""

@@ -6,12 +6,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
+from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.states import States
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.figures.surface import interpolate
 from ipmfit.report.rounding import in_words, percent, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import plural, spaced
+from ipmfit.spec.wording import LogScale
 
 _MOST_SCENARIOS = 3
 
@@ -31,11 +32,11 @@ def smoothed(rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
     return at, interpolate(sizes, values[:, None], at)[:, 0]
 
 
-def size_curves(ax: Axes, rows: pd.DataFrame, by: str, column: str) -> None:
+def size_curves(ax: Axes, view: View, rows: pd.DataFrame, by: str, column: str) -> None:
     """A smooth line against size for each rate or path."""
-    lines = [(name, *smoothed(own, column)) for name, own in rows.groupby(by, sort=False)]
+    lines = [(name, *smoothed(part, column)) for name, part in rows.groupby(by, sort=False)]
     points = pd.concat([pd.DataFrame({by: name, "size": sizes, column: values}) for name, sizes, values in lines])
-    style.curves(ax, points, by, "size", column, spaced)
+    style.curves(ax, points, by, "size", column, view.labels.rate)
 
 
 def _stable_curves(view: View) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -54,8 +55,9 @@ def _stable_curves(view: View) -> dict[str, tuple[np.ndarray, np.ndarray]]:
 
 
 def stable_sizes(ax: Axes, view: View) -> Drawn:
-    states, entries = States.of(view, stages=False), list[tuple[Artist, str]]()
-    style.frame(ax, view.labels.size, "Density")
+    states = States.of(view, stages=False)
+    entries: list[tuple[Artist, str]] = []
+    size_frame(ax, view, "Density")
     caption = "The distribution of sizes that the population tends to"
     if len(seen := view.rows("size_classes", stage="size")) and seen["start_share"].sum() > 0:
         edges = np.r_[seen["lower_size"], seen["upper_size"].iloc[-1]]
@@ -65,12 +67,15 @@ def stable_sizes(ax: Axes, view: View) -> Drawn:
         caption += f", over {'that of the last census' if observed else 'the one that the projection starts from'}"
     curves = _stable_curves(view)
     entries += [(ax.plot(*curve, **style.series(n))[0], name) for n, (name, curve) in enumerate(curves.items())]
-    shares = states.rows["stable_share"].to_numpy() / states.rows["stable_share"].sum()
-    caption += "." + " Names in quotes are scenarios." * (len(curves) > 1)
-    if states.has_ends:
-        ax.bar(states.places, shares[~states.inside] / states.strip, states.strip, color=style.BLUE)
-        below, above = map(percent, shares[~states.inside])
-        caption += f" The end classes hold {below} and {above}, drawn as bars of that area."
+    caption += "."
+    if len(curves) > 1:
+        caption += " Names in quotes are scenarios."
+    if states.names:
+        sized = view["mesh"].loc[view["mesh"]["kind"] != "stage", "stable_share"].sum()
+        shares = states.rows["stable_share"].to_numpy()[~states.inside] / sized
+        ax.bar(states.places, shares / states.strip, states.strip, color=style.BLUE)
+        beyond = [f"{percent(share)} {name}" for name, share in zip(states.names, shares, strict=True)]
+        caption += f" The area of a bar is the share beyond the bounds: {in_words(beyond)}."
     states.mark(ax, "x")
     ax.set_ylim(bottom=0)
     if len(entries) > 1:
@@ -79,7 +84,7 @@ def stable_sizes(ax: Axes, view: View) -> Drawn:
         held = [f"{row.stage} holds {percent(row.stable_share)}" for row in stages.itertuples()]
         caption += f" Discrete stages are left out: of the whole population, {in_words(held)}."
     sizes, density = next(iter(curves.values()))
-    return Drawn(caption, f"The stable distribution peaks at size {significant(sizes[density.argmax()], 2)}.")
+    return Drawn(caption, f"The stable distribution peaks at size {view.labels.shown_size(sizes[density.argmax()])}.")
 
 
 def has_measure(view: View) -> bool:
@@ -87,8 +92,12 @@ def has_measure(view: View) -> bool:
 
 
 def stable_measures(ax: Axes, view: View) -> Drawn:
-    """The density of exp(size) is that of size, over exp(size)."""
-    curves = {name: (np.exp(x), y / np.exp(x)) for name, (x, y) in _stable_curves(view).items()}
+    """The density of the measurement is that of size, over the slope of the measurement against size."""
+    scale = LogScale(view.labels.measure, view.labels.log_base or np.e, view.labels.log_offset)
+    curves = {}
+    for name, (sizes, density) in _stable_curves(view).items():
+        slopes = scale.base**sizes * np.log(scale.base)
+        curves[name] = scale.base**sizes - scale.offset, density / slopes
     style.frame(ax, view.labels.measure, "Density")
     entries = [(ax.plot(*xy, **style.series(n))[0], name) for n, (name, xy) in enumerate(curves.items())]
     if len(entries) > 1:
@@ -96,17 +105,18 @@ def stable_measures(ax: Axes, view: View) -> Drawn:
     ax.set_ylim(bottom=0)
     measures, density = next(iter(curves.values()))
     alt = f"On the scale of measurement, the stable distribution peaks at {significant(measures[density.argmax()], 2)}."
-    return Drawn("The stable distribution on the scale of measurement.", alt)
+    return Drawn("The stable distribution as a density of the measurement itself, on a plain scale.", alt)
 
 
 def _by_state(ax: Axes, view: View, rows: pd.DataFrame, column: str, label: str) -> tuple[str, str]:
     """A line over the sizes, with a point for each state that is apart. Returns their explanation and the range."""
-    states, (sizes, values) = States.of(view, rows), smoothed(rows, column)
-    style.frame(ax, view.labels.size, label)
+    states = States.of(view, rows)
+    sizes, values = smoothed(rows, column)
+    size_frame(ax, view, label)
     ax.plot(sizes, values, color=style.BLUE)
-    ax.plot(states.places, rows[column].to_numpy()[~states.inside], "o", color=style.BLUE, clip_on=False)
+    ax.plot(states.places, states.rows[column].to_numpy()[~states.inside], "o", color=style.BLUE, clip_on=False)
     states.mark(ax, "x")
-    ax.set_ylim(0, 1.05 * rows[column].max())
+    ax.set_ylim(0, 1.05 * states.rows[column].max())
     told = f"{label} goes from {significant(values[0], 2)} at the smallest size to {significant(values[-1], 2)}"
     return states.explained(), told + " at the largest."
 
@@ -132,7 +142,7 @@ def has_life_expectancy(view: View) -> bool:
 
 
 def life_expectancy(ax: Axes, view: View) -> Drawn:
-    label = f"Life expectancy ({plural(view.labels.step)})"
+    label = f"Life expectancy ({view.labels.steps})"
     apart, alt = _by_state(ax, view, view["life_history_by_size"], "life_expectancy", label)
     caption = "The number of censuses at which an individual can expect to be alive, the present one included."
     return Drawn(f"{caption} {apart}".strip(), alt)
@@ -145,7 +155,7 @@ def has_life_table(view: View) -> bool:
 def survivorship(ax: Axes, view: View) -> Drawn:
     rows = view["life_table"]
     rows = rows[rows["survivorship"] >= 1e-3]
-    style.frame(ax, f"Age ({plural(view.labels.step)})", "Share still alive")
+    style.frame(ax, f"Age ({view.labels.steps})", "Share still alive")
     ax.plot(rows["age"], rows["survivorship"], color=style.BLUE)
     style.number_axis(ax.xaxis, whole=True)
     style.log_axis(ax, "y")

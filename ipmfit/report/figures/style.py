@@ -1,5 +1,6 @@
 """One style for every figure, and the handling of users' text."""
 
+import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
@@ -95,6 +96,11 @@ def chosen(option: str | None, choices: list[str]) -> str:
     return choices[0] if option is None else option
 
 
+def with_intervals(lower_limits: Any) -> str:
+    """Words for a caption, if there are any intervals."""
+    return ", with bootstrap intervals" if np.isfinite(np.asarray(lower_limits, float)).any() else ""
+
+
 def plain(text: object, most: int = 200) -> str:
     """Text that matplotlib shows as it is: never as mathematics, and with its middle left out if it is too long."""
     words = _UNPRINTABLE.sub(" ", str(text))
@@ -177,13 +183,15 @@ def named_rows(ax: Axes, names: Iterable[object], most: int = 36) -> float:
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], object]]) -> None:
     """Above the axes, where it hides no data, in as many columns as fit."""
-    names = [plain(name, 44).replace("_", " _", str(name).startswith("_")) for _, name in entries]
+    names = [plain(name, 44) for _, name in entries]
+    names = [f" {name}" if name.startswith("_") else name for name in names]  # or matplotlib would leave it out
 
     def width(columns: int) -> float:
         return sum(max(map(len, part)) * 0.052 + 0.3 for part in np.array_split(np.array(names), columns))
 
     columns = next((n for n in range(len(names), 1, -1) if width(n) <= _inches(ax) + 0.15), 1)
-    columns = -(-len(names) // -(-len(names) // columns))  # no more than the same number of rows needs
+    rows = math.ceil(len(names) / columns)
+    columns = math.ceil(len(names) / rows)  # no more than that number of rows needs
     spacing = {"borderpad": 0, "borderaxespad": 0, "labelspacing": 0.25, "columnspacing": 1, "handletextpad": 0.4}
     handles: list[Any] = [handle for handle, _ in entries]
     key = ax.legend(
@@ -191,9 +199,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], object
         **spacing,
     )  # fmt: skip
     if title := ax.get_title("left"):
-        ax.set_title(
-            title, loc="left", pad=6 + 1.35 * float(key.get_texts()[0].get_fontsize()) * -(-len(names) // columns)
-        )
+        ax.set_title(title, loc="left", pad=6 + 1.35 * float(key.get_texts()[0].get_fontsize()) * rows)
 
 
 def ranges(ax: Axes, at: Any, lower: Any, upper: Any, *, across: bool = False, **look: Any) -> Artist:
@@ -232,10 +238,11 @@ def signed_bars(ax: Axes, names: Iterable[object], values: Any, lower: Any = Non
 def curves(ax: Axes, rows: Any, by: str, x: str, y: str, names: Callable[[str], str] = str) -> None:
     """A line for each value of a column, with a legend. Of many, those that reach furthest from zero."""
     parts = list(rows.groupby(by, sort=False))
-    kept = sorted(np.argsort([-own[y].abs().max() for _, own in parts], kind="stable")[: len(_COLOURS)])
-    entries = [
-        (ax.plot(parts[i][1][x], parts[i][1][y], **series(n))[0], names(parts[i][0])) for n, i in enumerate(kept)
-    ]
+    furthest_first = np.argsort([-part[y].abs().max() for _, part in parts], kind="stable")
+    entries = []
+    for order, index in enumerate(sorted(furthest_first[: len(_COLOURS)])):
+        name, part = parts[index]
+        entries.append((ax.plot(part[x], part[y], **series(order))[0], names(name)))
     legend(ax, entries)
 
 

@@ -7,13 +7,17 @@ divided by their widths before they are drawn, and drawn at their sizes, not at 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.image import AxesImage
 
+from ipmfit.report.figures.sizes import transition_frame
 from ipmfit.report.figures.states import GAP_PIXELS, PIXELS, STRIP_PIXELS, States
-from ipmfit.report.figures.style import frame, number_axis, wrapped
+from ipmfit.report.figures.style import number_axis, wrapped
 from ipmfit.report.rounding import brief
+from ipmfit.report.view import View
 
 _FEWEST_TO_SMOOTH = 20  # a coarser mesh is drawn as the cells that it is
 _TINY = 1e-12
+_COLOUR_SCALES = {1: "", 0.5: "Colours are on a square-root scale.", 0.25: "Colours are on a fourth-root scale."}
 
 
 def rasterise(
@@ -24,6 +28,9 @@ def rasterise(
     `per_row` says that the amounts add up over the rows that they go to, so that they are divided by the rows'
     widths; otherwise they are averaged. A strip counts as wide as it is drawn, so area times colour is the amount.
     """
+    drawn = states.drawn[to] & states.drawn[source]
+    renumbered = np.cumsum(states.drawn) - 1
+    to, source, amounts = renumbered[to[drawn]], renumbered[source[drawn]], amounts[drawn]
     widths = np.full(len(states.inside), states.strip)
     widths[states.inside] = states.widths
     cell = _cells(states)
@@ -31,7 +38,8 @@ def rasterise(
     weights = amounts * (1 if per_row else widths[to]) * (1 if per_column else widths[source])
     totals = np.bincount(cell[to] * cells + cell[source], weights, cells**2).reshape(cells, cells)
     spans = np.bincount(cell, widths)
-    return _to_pixels(states, cell, _to_pixels(states, cell, totals / np.outer(spans, spans)).T).T
+    rows_as_pixels = _to_pixels(states, cell, totals / np.outer(spans, spans))
+    return _to_pixels(states, cell, rows_as_pixels.T).T
 
 
 def _cells(states: States) -> np.ndarray:
@@ -51,8 +59,8 @@ def _to_pixels(states: States, cell: np.ndarray, values: np.ndarray) -> np.ndarr
     else:
         middle = values[inner[np.clip(np.searchsorted(states.edges, centres) - 1, 0, len(inner) - 1)]]
     gap = np.full((GAP_PIXELS, values.shape[1]), np.nan)
-    strips = [np.tile(values[own], (STRIP_PIXELS, 1)) for own in cell[~states.inside]]
-    before = [strips.pop(0), gap] if states.has_ends else []
+    strips = [np.tile(values[apart], (STRIP_PIXELS, 1)) for apart in cell[~states.inside]]
+    before = [strips.pop(0), gap] if states.has_below else []
     return np.vstack([*before, middle, *(piece for strip in strips for piece in (gap, strip))])
 
 
@@ -76,28 +84,36 @@ def interpolate(nodes: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.nda
     return found if signed else np.maximum(np.exp(found) - floor * (1 + 1e-9), 0)
 
 
-def draw_surface(ax: Axes, states: States, pixels: np.ndarray, size: str, title: str, unit: str) -> str:
+def draw_surface(ax: Axes, view: View, states: States, pixels: np.ndarray, title: str, unit: str) -> str:
     """Returns what the caption should say of the colours. They suit the sizes, whatever the strips hold."""
-    start = (STRIP_PIXELS + GAP_PIXELS) * states.has_ends
-    inner = pixels[start : start + PIXELS, start : start + PIXELS]
+    inner = pixels[states.size_pixels, states.size_pixels]
     shown = inner if np.nanmax(inner, initial=0) > 0 else pixels
     top = float(np.nanmax(shown, initial=0)) or 1.0
-    dark = np.nanmean(shown > top / 5)  # a narrow peak would otherwise leave the rest blank
-    power = 1 if dark >= 0.06 or dark == 0 else 0.5 if dark >= 0.003 else 0.25
-    norm = PowerNorm(power, 0, top)
-    frame(ax, f"{size} at t", f"{size} at t + 1", title)
-    image = ax.imshow(pixels, "YlGnBu", norm, origin="lower", extent=states.extent * 2, interpolation="none")
+    power = _colour_power(dark_share=float(np.nanmean(shown > top / 5)))
+    transition_frame(ax, view, title)
+    image = ax.imshow(
+        pixels, "YlGnBu", PowerNorm(power, 0, top), origin="lower", extent=states.extent * 2, interpolation="none"
+    )
     ax.plot(states.bounds, states.bounds, color="#555555", linewidth=0.5, linestyle=(0, (1, 2)))
     states.mark(ax, "x")
     states.mark(ax, "y")
-    extend = "max" if np.nanmax(pixels, initial=0) > 1.05 * top else "neither"
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), extend=extend)
+    _colour_bar(ax, image, unit, top, power, exceeded=bool(np.nanmax(pixels, initial=0) > 1.05 * top))
+    return _COLOUR_SCALES[power]
+
+
+def _colour_power(dark_share: float) -> float:
+    """On a plain scale, a narrow peak would leave the rest blank."""
+    if dark_share >= 0.06 or dark_share == 0:
+        return 1
+    return 0.5 if dark_share >= 0.003 else 0.25
+
+
+def _colour_bar(ax: Axes, image: AxesImage, unit: str, top: float, power: float, *, exceeded: bool) -> None:
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), extend="max" if exceeded else "neither")
     number_axis(bar.ax.yaxis)
     if power == 0.25:  # even steps would crowd at the top
-        bar.set_ticks(
-            [0, *(ticks := [float(f"{top * share:.0e}") for share in (0.005, 0.07, 0.66)])],
-            labels=["0", *map(brief, ticks)],
-        )
+        ticks = [0, *(float(f"{top * share:.0e}") for share in (0.005, 0.07, 0.66))]
+        bar.set_ticks(ticks, labels=[brief(tick) for tick in ticks])
     bar.set_label(wrapped(unit, 40))
     if bar.solids is not None:
         bar.solids.set_visible(False)  # 256 shapes, where one small image does as well
@@ -106,12 +122,10 @@ def draw_surface(ax: Axes, states: States, pixels: np.ndarray, size: str, title:
         ramp, image.cmap, extent=(0, 1, 0, 1), transform=bar.ax.transAxes, origin="lower", aspect="auto",
         interpolation="none",
     )  # fmt: skip
-    return f"Colours are on a {'square' if power == 0.5 else 'fourth'}-root scale." * (power < 1)
 
 
 def peak(states: States, pixels: np.ndarray) -> tuple[float, float]:
     """The sizes now and next at which a surface is highest."""
-    start = (STRIP_PIXELS + GAP_PIXELS) * states.has_ends
-    inner = np.nan_to_num(np.abs(pixels[start : start + PIXELS, start : start + PIXELS]))
+    inner = np.nan_to_num(np.abs(pixels[states.size_pixels, states.size_pixels]))
     row, column = np.unravel_index(inner.argmax(), inner.shape)
     return states.bounds[0] + (float(column) + 0.5) * states.pixel, states.bounds[0] + (float(row) + 0.5) * states.pixel

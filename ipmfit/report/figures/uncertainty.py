@@ -8,7 +8,7 @@ from ipmfit.report.figures import style
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import percent, with_interval
 from ipmfit.report.view import View
-from ipmfit.report.words import INTERVALS, level, spaced
+from ipmfit.report.words import INTERVALS, level
 
 
 def has_replicates(view: View) -> bool:
@@ -23,7 +23,7 @@ def bootstrap(ax: Axes, view: View) -> Drawn:
     shown = values[(values >= low - 1.5 * reach) & (values <= high + 1.5 * reach)]
     ends = (shown.min(), max(shown.max(), shown.min() + 1e-6))
     counts, edges = np.histogram(shown, int(np.clip(np.sqrt(len(shown)), 5, 40)), ends)
-    style.frame(ax, "Growth rate, λ", "Replicates")
+    style.frame(ax, view.labels.growth_rate, "Replicates")
     ax.stairs(counts, edges, fill=True, color=style.FILL)
     top = 1.12 * counts.max()
     entries = [(ax.plot([found.estimate] * 2, [0, top], color=style.BLUE)[0], "estimate")]
@@ -36,15 +36,16 @@ def bootstrap(ax: Axes, view: View) -> Drawn:
     if edges[0] - 12 * reach < 1 < edges[-1] + 12 * reach:
         entries.append((ax.plot([1, 1], [0, top], **style.series(1, linewidth=1))[0], "λ = 1"))
     else:
-        side = int(edges[-1] < 1)
-        note, align = ("← λ = 1", "λ = 1 →")[side], ("left", "right")[side]
-        ax.text(0.02 + 0.96 * side, 0.5, note, transform=ax.transAxes, ha=align, color=style.VERMILION)
+        place, note, align = (0.98, "λ = 1 →", "right") if edges[-1] < 1 else (0.02, "← λ = 1", "left")
+        ax.text(place, 0.5, note, transform=ax.transAxes, ha=align, color=style.VERMILION)
     ax.set_ylim(0, 1.06 * top)
     style.number_axis(ax.xaxis)
     style.number_axis(ax.yaxis, whole=True)
     style.legend(ax, entries)
-    caption += f" Off the scale: {len(values) - len(shown):,}." * (len(shown) < len(values))
-    caption += f" Failed: {len(every) - len(values):,}." * (len(values) < len(every))
+    if len(shown) < len(values):
+        caption += f" Off the scale: {len(values) - len(shown):,}."
+    if len(values) < len(every):
+        caption += f" Failed: {len(every) - len(values):,}."
     alt = f"A histogram of λ about {with_interval(found, view.growth_decimals)}; "
     return Drawn(caption, alt + f"{percent(float(np.mean(values < 1)))} of replicates are below 1.")
 
@@ -52,9 +53,13 @@ def bootstrap(ax: Axes, view: View) -> Drawn:
 def variance_sources(ax: Axes, view: View) -> Drawn:
     rows = view["variance_sources"].sort_values("share", ascending=False)
     style.frame(ax, "Share of the variance of λ (%)")
-    inches = style.signed_bars(ax, map(spaced, rows["rate"]), 100 * rows["share"])
+    inches = style.signed_bars(ax, map(view.labels.rate, rows["rate"]), 100 * rows["share"])
     caption = "Each rate's share of the sampling variance of λ, by the delta method."
     if (rows["share"] < -0.005).any():
         caption += " A share is negative where a rate's errors offset those of another."
     first = rows.iloc[0]
-    return Drawn(caption, f"The largest share of the variance, {percent(first['share'])}, is {first['rate']}.", inches)
+    return Drawn(
+        caption,
+        f"The largest share of the variance, {percent(first['share'])}, is {view.labels.rate(first['rate'])}.",
+        inches,
+    )

@@ -6,15 +6,16 @@ from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
 from ipmfit.report.figures.projection import ahead, countable, population_axis
+from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, percent
 from ipmfit.report.view import View
-from ipmfit.report.words import RISK_SOURCES, spaced, threshold_words
+from ipmfit.report.words import RISK_SOURCES, threshold_words
 
 
 def yearly_growth(ax: Axes, view: View) -> Drawn:
     rows, stochastic = view["lambda_by_year"], view.quantity("stochastic_lambda")
-    style.frame(ax, "Year", "Growth rate, λ")
+    style.frame(ax, "Year", view.labels.growth_rate)
     ax.axhline(1, **style.REFERENCE)
     style.ranges(ax, rows["year"], rows["lower"], rows["upper"], color=style.BLUE)
     entries = [(ax.plot(rows["year"], rows["lambda"], "o", color=style.BLUE)[0], "each year")]
@@ -23,14 +24,14 @@ def yearly_growth(ax: Axes, view: View) -> Drawn:
     style.year_axis(ax.xaxis, rows["year"])
     style.legend(ax, entries)
     caption = "λ of each year's kernel, dated at the start of its interval"
-    caption += ", with bootstrap intervals" * bool(rows["lower"].notna().any())
+    caption += style.with_intervals(rows["lower"])
     return Drawn(caption + ".", f"The yearly λ lies {between(rows['lambda'])}.")
 
 
 def stochastic_elasticities(ax: Axes, view: View) -> Drawn:
     rows = view.rows("stochastic_elasticities", of="rate")
     style.frame(ax, "Elasticity of stochastic growth")
-    inches = style.signed_bars(ax, map(spaced, rows["name"]), rows["elasticity"])
+    inches = style.signed_bars(ax, map(view.labels.rate, rows["name"]), rows["elasticity"])
     caption = "The per cent change in the stochastic growth rate when a rate is 1% higher in every year."
     return Drawn(caption, f"The elasticities lie {between(rows['elasticity'])}.", inches)
 
@@ -87,7 +88,7 @@ def predicted_growth(ax: Axes, view: View) -> Drawn:
 def predicted_sizes(ax: Axes, view: View) -> Drawn:
     bins = view["prediction_sizes"].groupby(["lower", "upper"], as_index=False)[["observed", "predicted"]].sum()
     edges = np.r_[bins["lower"], bins["upper"].iloc[-1]]
-    style.frame(ax, view.labels.size, "Individuals")
+    size_frame(ax, view, "Individuals")
     seen = ax.stairs(bins["observed"], edges, fill=True, color=style.PALE)
     predicted = ax.stairs(bins["predicted"], edges, color=style.BLUE, linewidth=1.1)
     style.legend(ax, [(seen, "observed"), (predicted, "predicted")])
@@ -101,7 +102,7 @@ def has_history(view: View) -> bool:
 
 def history(ax: Axes, view: View) -> Drawn:
     rows = view["lambda_history"]
-    style.frame(ax, "Last census used", "Growth rate, λ")
+    style.frame(ax, "Last census used", view.labels.growth_rate)
     ax.axhline(1, **style.REFERENCE)
     ax.fill_between(rows["year"], rows["lower"], rows["upper"], **style.BAND)
     ax.plot(rows["year"], rows["lambda"], **style.series(0, markers=True))
