@@ -5,6 +5,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.pairing import Histories
+from ipmfit.census.values.columns import NEEDED
 from ipmfit.census.values.records import Records
 from ipmfit.types import Array
 
@@ -50,3 +52,33 @@ def account(records: Records, used: dict[str, Array], unused: dict[str, Array]) 
             lines.append((f"{sheet.file}[{name}]", SET_ASIDE, "the sheet lacks the headers", rows))
         start = end
     return pd.DataFrame(lines, columns=["file", "outcome", "reason", "rows"]).astype({"rows": "int64"})
+
+
+def account_for_transitions(records: Records) -> pd.DataFrame:
+    empty = np.logical_and.reduce([np.isnan(records.numbers(name)) for name in NEEDED["transitions"]])
+    used = {"a transition or a recruit": records.keep & ~empty, "no size or fate: only its other columns": records.keep}
+    return account(records, used, {})
+
+
+def account_for_sightings(records: Records, histories: Histories, positions: Array) -> pd.DataFrame:
+    def in_table(sightings: Array) -> Array:
+        marked = np.zeros(len(records.keep), bool)
+        marked[positions[sightings]] = True
+        return marked
+
+    ends = histories.following[histories.starts]
+    started = np.zeros(len(positions), bool)
+    started[histories.individual[histories.starts]] = True
+    used = {
+        "starts a transition": in_table(histories.starts),
+        "ends a transition": in_table(ends[ends >= 0]),
+        "a recruit": in_table(histories.arrivals),
+        "shows that the individual survived": in_table(
+            histories.alive & histories.alive_before & started[histories.individual]
+        ),
+    }
+    unused = {
+        "alive, but with no sighting a step before and no census a step after": in_table(histories.alive),
+        "not seen alive, then or a step before": records.keep,
+    }
+    return account(records, used, unused)

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.values.columns import COUNTED
+from ipmfit.census.visits import place_of
 from ipmfit.spec.rates import OUTCOMES
 from ipmfit.types import Array
 
-_NOT_CARRIED = ("id", "year", "size", "alive", "recruit", "file", "row")
+_NOT_CARRIED = ("id", "year", "size", "alive", "survival", "recruit", COUNTED, "file", "row")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +35,19 @@ class Histories:
     alive_later: Array
     alive_before: Array
     recruit: Array
+    fate: Array
+    """The survival up to the next census, where the sighting itself gives it. Otherwise NaN."""
 
     @cached_property
     def lost(self) -> Array:
         """Sightings after which the individual was neither alive again nor recorded dead at the next census."""
         dead = np.append(self.sightings["alive"].to_numpy(float) == 0, False)
-        return self.starts & ~self.alive_later & ~dead[self.following]
+        return self.starts & np.isnan(self.fate) & ~self.alive_later & ~dead[self.following]
 
     @property
     def starts(self) -> Array:
         """Sightings from which a transition starts."""
-        return self.alive & self.censused_next
+        return self.alive & (self.censused_next | ~np.isnan(self.fate))
 
     @property
     def arrivals(self) -> Array:
@@ -60,7 +64,8 @@ def follow(sightings: pd.DataFrame, step: float) -> Histories:
     sightings, individual = _in_order(sightings)
     census, years = pd.factorize(sightings["year"].to_numpy(float), sort=True)
     plot = pd.factorize(sightings["plot"], use_na_sentinel=False)[0] if "plot" in sightings else np.zeros_like(census)
-    year_after, year_before = _place_of(years + step, years, step), _place_of(years - step, years, step)
+    year_after = place_of(years + step, years, step)
+    year_before = place_of(years - step, years, step)
 
     def key(owner: Array, when: Array) -> Array:
         return owner * (len(years) + 1) + when + 1  # so that "no such year" matches nothing
@@ -70,8 +75,16 @@ def follow(sightings: pd.DataFrame, step: float) -> Histories:
     following = np.minimum(np.arange(1, len(keys) + 1), len(keys) - 1)
     further = keys[following] < sought  # there were censuses in between
     following[further] = np.minimum(np.searchsorted(keys, sought[further]), len(keys) - 1)
+    fate = np.full(len(keys), np.nan)
+    if "survival" in sightings:
+        fate = sightings["survival"].to_numpy(float)
+        # Some files carry the dead along, as rows with no size and a survival of 0.
+        died_before = pd.Series(fate == 0).groupby(individual).cumsum().to_numpy() > 1
+        carried = died_before & (fate == 0) & sightings["size"].isna()
+        sightings = sightings.assign(alive=sightings["alive"].mask(carried, 0))
     alive = sightings["alive"].to_numpy(float) == 1
-    first, last = np.full(len(keys), len(years)), np.full(len(keys), -1)
+    first = np.full(len(keys), len(years))
+    last = np.full(len(keys), -1)
     np.minimum.at(first, individual[alive], census[alive])
     np.maximum.at(last, individual[alive], census[alive])
     alive_before = first[individual] < census
@@ -89,6 +102,7 @@ def follow(sightings: pd.DataFrame, step: float) -> Histories:
         alive_later=last[individual] > census,
         alive_before=alive_before,
         recruit=sightings["recruit"].to_numpy(float) == 1 if "recruit" in sightings else alive & ~alive_before,
+        fate=fate,
     )
 
 
@@ -103,7 +117,7 @@ def transitions_of(histories: Histories, lost: str) -> pd.DataFrame:
     def at(name: str, positions: Array) -> pd.api.extensions.ExtensionArray:
         return sightings[name].array.take(positions, allow_fill=True)
 
-    survived = histories.alive_later[source]
+    survived = np.where(np.isnan(histories.fate), histories.alive_later, histories.fate)[source]
     is_lost = ~recruit & histories.lost[source]
     census = histories.census[source]
     columns = {
@@ -115,6 +129,9 @@ def transitions_of(histories: Histories, lost: str) -> pd.DataFrame:
         "recruit": recruit,
         "lost": is_lost,
     }
+    if COUNTED in sightings or "survival" in sightings:
+        searched = sightings[COUNTED].to_numpy(float) != 0 if COUNTED in sightings else True
+        columns[COUNTED] = (searched & histories.censused_next)[source]
     carried = [name for name in sightings.columns if name not in _NOT_CARRIED]
     columns |= {name: at(name, start if name in OUTCOMES else source) for name in carried}
     columns |= {f"{name}_next": at(name, end) for name in carried if name != "plot"}
@@ -130,10 +147,3 @@ def _in_order(sightings: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
         ids = sightings["id"].array
         new = np.asarray(ids[1:] != ids[:-1], bool)
     return sightings.reset_index(drop=True), np.cumsum(np.append(False, new))[: len(ids)]
-
-
-def _place_of(sought: Array, years: Array, step: float) -> Array:
-    """Where each sought year is among the sorted `years`, or -1. A step of a month may be written 0.083."""
-    slack = 0.02 * min(step, 1)
-    place = np.minimum(np.searchsorted(years, sought - slack), len(years) - 1)
-    return np.where(np.abs(years[place] - sought) <= slack, place, -1)

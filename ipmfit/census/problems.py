@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from ipmfit.messages import InputError, Notice, counted, listed
 from ipmfit.types import Array
 
 STOP, WARNING = "stop", "warning"
-_RUNS_LISTED = 200
+_RUNS_LISTED = 10
 _COLUMNS = {
     "code": "str",
     "severity": "str",
@@ -34,7 +35,7 @@ class Finding:
     """`file` and `row`; where they are known, `id`, `year` and the `value` at fault."""
 
     def describe(self) -> str:
-        runs, files = (_RUNS_LISTED, 30) if self.severity == STOP else (5, 2)
+        runs, files = (_RUNS_LISTED, 5) if self.severity == STOP else (3, 1)
         by_file = self.rows.groupby("file")["row"]
         places = [f"{file}, {row_list(rows.to_numpy(), runs)}" for file, rows in islice(by_file, files)]
         if by_file.ngroups > files:
@@ -88,4 +89,15 @@ def row_list(rows: Array, most: int) -> str:
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1)[:most] + 1)
     left = len(runs.pop()) if len(runs) > most else 0
     told = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
-    return f"row{'s' * (len(rows) > 1)} {told}" + (f" and {left:,} more" if left else "")
+    if left:
+        told += f" and {left:,} more"
+    return f"rows {told}" if len(rows) > 1 else f"row {told}"
+
+
+def yaml_line(key: str, text: str) -> str:
+    """`key: text`, with quotes where YAML would misread the text."""
+    try:
+        plain = yaml.safe_load(f"key: {text}") == {"key": text}
+    except (yaml.YAMLError, ValueError):
+        plain = False
+    return f"{key}: {text}" if plain else f"{key}: '" + text.replace("'", "''") + "'"

@@ -28,13 +28,14 @@ def set_aside_unvisited(records: Records) -> None:
 
 def observed(records: Records) -> Array:
     """The rows that say anything about an individual."""
-    return ~np.isnan(records.numbers("alive")) | ~np.isnan(records.numbers("size"))
+    said = [~np.isnan(records.numbers(name)) for name in ("alive", "size", "survival") if name in records.values]
+    return np.asarray(np.logical_or.reduce(said))
 
 
 def order_sightings(records: Records, layout: str) -> Array:
     """The positions of the sightings in order of id and year. Marks those that cannot be placed."""
     if "alive" not in records.values:
-        records.values["alive"] = np.where(np.isnan(records.numbers("size")), np.nan, 1.0)
+        records.values["alive"] = np.where(observed(records), 1.0, np.nan)
     ids, years = records.labels("id"), records.years
     seen = observed(records)
     unknown = {"id": ids.codes < 0, "year": np.isnan(years) & ~records.faulty()}
@@ -69,7 +70,8 @@ def _mark_repeats(records: Records, positions: Array, keys: Array, ids: Labels, 
         rows[positions] = ~pd.Index(records.table.source_rows(positions)).duplicated()
     else:
         cause = f"An individual has more than one sighting in a year, going by {records.title('id')}"
-        fix += " If there were several censuses in a year, set `step`." * records.dated
+        if records.dated:
+            fix += " If there were several censuses in a year, set `step`."
     if header := _tells_apart(records, positions, keys):
         key = f"id: [{source(Name(header))}, {written(records.columns['id'])}]"
         fix = f"These rows differ in `{header}`. If tags repeat from one to another, write `{key}`. {fix}"

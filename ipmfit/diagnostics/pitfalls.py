@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.problems import yaml_line
 from ipmfit.messages import InputError, Notice, listed
 from ipmfit.rates.fitting import Fit
-from ipmfit.rates.model import COVARIATES, SIZE_NAMES, Model, expressions_of
+from ipmfit.rates.model import COVARIATES, SIZE_NAMES, Model, expressions_of, free_names
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import CENSUS, Rows
 from ipmfit.spec.analysis import Analysis
-from ipmfit.spec.defaults import DEFAULT_FITS, default_filter
+from ipmfit.spec.defaults import DEFAULT_FITS, default_conditions
 from ipmfit.spec.evaluation import Text, evaluate, is_missing
 from ipmfit.spec.expressions import Call, Name, names, parse, source, walk
 from ipmfit.spec.formulas import parse_formula
@@ -67,19 +68,26 @@ def _size_as_covariate(name: str, used: str, census: Rows) -> Iterator[Notice]:
 
 def _replaced_filter(analysis: Analysis, model: Model, fit: Regression) -> Iterator[Notice]:
     """`recruit_size: {where: year > 2015}` is meant to narrow the default filter, and lets in all the adults."""
-    usual, where, rows = default_filter(analysis, fit.name), fit.rate.where, fit.observed.rows
-    if not usual or not where or not (used := names(parse(where))):
+    where, rows = fit.rate.where, fit.observed.rows
+    if not where or not (used := names(parse(where))):
         return
-    (column,), response = names(parse(usual)), parse_formula(DEFAULT_FITS[fit.name].fit or "").response
-    needed = column == "recruit" or (column in model.rates and expressions_of(model.rates[column]) != ["1"])
-    if column in used or column not in rows or not needed or fit.rate.formula.response != response:
-        return
-    if count := np.count_nonzero(rows.numbers(parse(usual)) == 0):
+    replaced = []
+    for condition in default_conditions(analysis, fit.name):
+        (column,) = names(parse(condition))
+        response = parse_formula(DEFAULT_FITS[fit.name].fit or "").response
+        needed = column == "recruit" or (column in model.rates and expressions_of(model.rates[column]) != ["1"])
+        if needed and column not in used and column in rows and fit.rate.formula.response == response:
+            replaced.append(condition)
+    usual = " and ".join(replaced)
+    if replaced and (count := np.count_nonzero(rows.numbers(parse(usual)) == 0)):
         finding = (
             f"`where: {where}` replaces the default filter of `{fit.name}`, `{usual}`. So {count:,} of its "
             f"{len(rows):,} rows are ones that the default leaves out."
         )
-        remedy = f"To keep both, write `where: {usual} and ({where})`. If it is meant, name `{column}` in the filter."
+        remedy = (
+            f"To keep both, under `rates.{fit.name}` write `{yaml_line('where', f'{usual} and ({where})')}`. "
+            f"If it is meant, name `{names(parse(usual))[0]}` in the filter."
+        )
         yield Notice("filter-replaced", finding, remedy)
 
 
@@ -132,7 +140,7 @@ def _fatal_flowering(model: Model, fit: Regression) -> Iterator[Notice]:
     if flowered.sum() < _FEWEST_FLOWERING or fit.observed.y[flowered].any() or not fit.observed.y.any():
         return
     finding = f"None of the {flowered.sum():,} individuals that flowered survived, and `survival` is fitted to them too"
-    if any("flowering" in model.uses(*names(parse(p.rate, rate=True))) for p in model.paths if p.kind == "survival"):
+    if any("flowering" in model.uses(*free_names(path.rate)) for path in model.paths if path.kind == "survival"):
         remedy = "Under `rates`, use `survival: {where: flowering == 0}`."
         yield Notice("fatal-flowering", f"{finding}, so their deaths count twice.", remedy)
     else:

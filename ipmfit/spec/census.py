@@ -8,6 +8,7 @@ from ipmfit.messages import InputError
 from ipmfit.spec.base import Scalar, Scalars, Section
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
+FIRST_SIGHTING = "first-sighting"
 
 
 def _by_name(marks: dict[str, str]) -> BeforeValidator:
@@ -62,6 +63,8 @@ class CensusSpec(TableSpec):
     layout: Literal["transitions", "long", "wide"] = "transitions"
     lost: Literal["unknown", "dead"] | None = None
     """What became of individuals that were never seen again."""
+    newborns: Scalar | None = None
+    """In `transitions`: what is true on a recruit's first row, which has its size; or `first-sighting`."""
     years: tuple[int, ...] = Field(default=(), max_length=1000)
     """The census years of a `wide` file."""
     step: float = Field(default=1, gt=0)

@@ -12,7 +12,17 @@ import pyarrow.compute as pc
 
 from ipmfit.census.formats.vocabulary import DEAD
 from ipmfit.census.problems import STOP, WARNING, Finding
-from ipmfit.census.values.columns import ROLES, Columns, entry, layout_of, read_expression, written
+from ipmfit.census.values.columns import (
+    COUNTED,
+    NEWBORNS,
+    OFFSPRING,
+    ROLES,
+    Columns,
+    entry,
+    layout_of,
+    read_expression,
+    written,
+)
 from ipmfit.census.values.dates import census_times, lacks_century, looks_like_dates, uneven_intervals
 from ipmfit.census.values.labels import Labels, join, look_alikes, merge_spellings
 from ipmfit.census.values.mapping import Expression, Result
@@ -25,7 +35,7 @@ from ipmfit.spec.evaluation import fold, is_true
 from ipmfit.spec.expressions import Name, Node, Quoted, names, source
 from ipmfit.types import Array
 
-FLAGS = ("survival", "alive", "flowering", "recruit")
+FLAGS = ("survival", "alive", "flowering", "recruit", COUNTED, NEWBORNS)
 _DECIMAL_FIX = "Say which mark is the decimal one: `decimal: point` or `decimal: comma`."
 _TROUBLES = {
     Trouble.TEXT: ("text-in-numbers", "has text where a number is needed", ""),
@@ -53,7 +63,8 @@ class Records:
 
     def __init__(self, spec: TableSpec, table: Table, columns: Columns) -> None:
         self.spec, self.table, self.columns = spec, table, columns
-        self.roles = [name for name in columns if name in ROLES[layout_of(spec)]]
+        self.roles = [name for name in columns if name in (*ROLES[layout_of(spec)], NEWBORNS)]
+        self.litter: list[str] = []  # the names among `values` of the sizes of offspring
         self.keep = np.ones(len(table), bool)
         self.set_aside: dict[str, Array] = {}
         self.values: dict[str, Array | Labels] = {}
@@ -134,7 +145,10 @@ class Records:
 
     def read_column(self, name: str) -> None:
         nodes = self.columns[name]
-        with entry(f"columns.{name}"):
+        with entry("newborns" if name == NEWBORNS else f"columns.{name}"):
+            if name == OFFSPRING and name in self.roles:
+                self._read_litter(nodes)
+                return
             first = self._expression(nodes[0])
             # In a second table too, a size or a year that was saved as a factor is a number.
             is_number = name in self.roles or (name in ("year", "size", "size_next") and bool(first.levels()))
@@ -146,6 +160,13 @@ class Records:
                 self.values[name] = result.values
                 if name not in self.roles and first.is_logical():
                     self.logical.add(name)
+
+    def _read_litter(self, nodes: tuple[Node, ...]) -> None:
+        for number, node in enumerate(nodes, 1):
+            result = self._expression(node).numbers()
+            self._note_faults(OFFSPRING, (node,), result)
+            self.litter.append(OFFSPRING if number == 1 else f"{OFFSPRING}[{number}]")
+            self.values[self.litter[-1]] = result.values
 
     def mark(self, rows: Array, code: str, cause: str, fix: str, severity: str = WARNING, show: Any = None) -> None:
         """Records a finding for the marked rows that count. `show` gives the values at fault: a column or an array."""

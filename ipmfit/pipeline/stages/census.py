@@ -41,6 +41,7 @@ def run(job: Job) -> None:
         if census.sightings is not None:
             job.add("sightings", census.sightings)
         job.add("census_by_year", census.by_year)
+        job.add("head_count", census.head_count)
         job.add("census_headers", {"header": list(census.headers)})
         _add_audit(job, census, "census")
         job.warn(ALL, *census.notices)
