@@ -75,7 +75,11 @@ def recruitment_notices(analysis: Analysis, fit: Fit) -> Iterator[Notice]:
     if ("establishment", "sum(recruit)") not in model.place or model.density_dependent:
         return
     census = fit.tables[CENSUS].frame
-    sizes, seen = census.loc[~census["recruit"], SIZE].dropna().to_numpy(), int(census["recruit"].sum())
+    parents = ~census["recruit"] & fit.tables[CENSUS].where(
+        "recruits_counted" if "recruits_counted" in census else None
+    )
+    sizes = census.loc[parents, SIZE].dropna().to_numpy()
+    seen = int(census["recruit"].sum())
     paths = [path for path in model.paths if path.kind == "reproduction"]
     uses = [model.uses(*free_names(path.rate)) for path in paths]
     # With a set covariate, or random effects at zero, the kernel is not meant to be the census's average.

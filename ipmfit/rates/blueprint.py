@@ -19,7 +19,7 @@ from ipmfit.rates.model import (
 )
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.defaults import DEFAULT_FITS, DEFAULT_NAMES, default_conditions, names_outside_census, options_of
-from ipmfit.spec.expressions import Name, names, parse, source
+from ipmfit.spec.expressions import BUILT_IN, Name, names, parse, source
 from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import OUTCOMES, SIZE, Component, DistributionSpec, FitSpec, MixtureSpec, RateSpec, Uncertain
 
@@ -60,6 +60,8 @@ def draw_up(analysis: Analysis, columns: dict[str, Collection[str]]) -> Blueprin
             return
         if name not in analysis.rates and name not in DEFAULT_NAMES:
             if name not in analysis.covariates and name not in columns.get("census", ()):
+                if name in BUILT_IN:
+                    return
                 known = [SIZE, *analysis.rates, *DEFAULT_NAMES, *analysis.parameters, *columns.get("census", ())]
                 cause = f"`{name}` is not a rate, a parameter or a covariate."
                 raise InputError(cause, place=place, fix=suggest(name, known))
@@ -81,11 +83,12 @@ def draw_up(analysis: Analysis, columns: dict[str, Collection[str]]) -> Blueprin
             fix = "Fit it with a continuous family, or give it as `{family: normal, mean: ..., sd: ...}`."
             raise InputError(f"`{path.size}` is used as a distribution of sizes, and is not one.", fix=fix)
     sizes = {path.size: rates[path.size] for path in paths if path.size}
-    notices = [notice for name, rate in sizes.items() for notice in _check_response(name, rate)]
+    growths = {path.size for path in paths if path.kind == "survival"}
+    notices = [notice for name, rate in sizes.items() for notice in _check_response(name, rate, name in growths)]
     return Blueprint(paths, rates, tuple(dict.fromkeys(covariates)), (*notices, *_unused(analysis, rates)))
 
 
-def _check_response(name: str, rate: PlannedRate) -> Iterator[Notice]:
+def _check_response(name: str, rate: PlannedRate, of_survivors: bool) -> Iterator[Notice]:
     """The kernel takes a fitted distribution for next sizes as they stand: an increment or a log would be misread."""
     if not isinstance(rate, FitSpec):
         return
@@ -98,7 +101,8 @@ def _check_response(name: str, rate: PlannedRate) -> Iterator[Notice]:
     if not isinstance(response, Name):
         cause = f"this gives the next sizes, so its response must be a plain size, and not `{source(response)}`."
         raise InputError(cause, place=f"rates.{name}", fix=fix)
-    if rate.table is None and response.name not in (SIZE, "size_next"):
+    # The sizes of offspring are often in a column of their own.
+    if of_survivors and rate.table is None and response.name not in (SIZE, "size_next"):
         finding = f"`{name}` is fitted to `{response.name}`, which is taken to be a size on the scale of `size`."
         yield Notice("size-response", finding, f"If it is not, λ is wrong. {fix}")
 
@@ -140,7 +144,10 @@ def _planned(name: str, analysis: Analysis, columns: dict[str, Collection[str]])
             "there is no census to estimate this rate from.", fix="Give it under `rates`, or add a `census`."
         )
     if entry is None and name == "establishment":
-        return Given(f"sum(recruit) / sum({_what_recruits_come_from(analysis, census)})")
+        parents = _what_recruits_come_from(analysis, census)
+        if "recruits_counted" in census:
+            parents = f"ifelse(recruits_counted, {parents}, NA)"
+        return Given(f"sum(recruit) / sum({parents})")
     if isinstance(entry, str):
         return Given(entry)
     if isinstance(entry, Uncertain):

@@ -11,8 +11,19 @@ from ipmfit.rates.model import COVARIATES, SIZE_NAMES, Key, Level, expressions_o
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import CENSUS, Rows, distinct_rows, in_order, label
 from ipmfit.rates.statistics import Statistic
-from ipmfit.spec.evaluation import Text, fold
-from ipmfit.spec.expressions import CENSUS_STATISTICS, COMPARISONS, Call, Name, Node, names, parse, source, walk
+from ipmfit.spec.evaluation import Text
+from ipmfit.spec.expressions import (
+    BUILT_IN,
+    CENSUS_STATISTICS,
+    COMPARISONS,
+    Call,
+    Name,
+    Node,
+    names,
+    parse,
+    source,
+    walk,
+)
 from ipmfit.spec.rates import OUTCOMES, FitSpec
 from ipmfit.types import Array
 
@@ -50,13 +61,13 @@ def settle_covariates(
             fix = suggest(name, [*home, *random]) or "Use it in a rate, or remove it."
             raise InputError("no rate uses this covariate.", place=place, fix=fix)
         rows = tables.get(home.get(name) or random[name])
-        if rows is not None and name in rows and (name in factors or name not in home):
-            known = {fold(label(level)): level for level in rows.levels(name)[1]}
-            if fold(text) not in known:
-                raise InputError(
-                    f"`{text}` is not a level.", place=place, fix=suggest(text, map(label, known.values()))
-                )
-            covariates.levels[name] = known[fold(text)]
+        if rows is not None and name in rows and (name in factors or name not in home or rows.is_logical(Name(name))):
+            try:
+                covariates.levels[name] = rows.level_named(name, text)
+            except InputError as fault:
+                if not rows.is_logical(Name(name)) or not text.replace(".", "", 1).isdecimal():
+                    raise fault.at(place) from None
+                covariates.numbers[name] = float(text)  # a share, such as half grazed
         else:
             try:
                 covariates.numbers[name] = float(text)
@@ -89,7 +100,8 @@ def _find(
     for fit in fits:
         random |= dict.fromkeys(fit.observed.random, fit.table)
         for name in fit.rate.predictors:
-            if name not in SIZE_NAMES:
+            built_in = name in BUILT_IN and name not in tables[fit.table]
+            if name not in SIZE_NAMES and not built_in:
                 home[name] = CENSUS if CENSUS in tables and name in tables[CENSUS] else fit.table
         for design in fit.rate.designs:
             parts = zip(design.parsed.parts, design.bases, strict=True)

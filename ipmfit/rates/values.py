@@ -22,7 +22,7 @@ from ipmfit.rates.model import (
 )
 from ipmfit.rates.rows import as_text
 from ipmfit.spec.evaluation import Lookup, Value, evaluate_numbers
-from ipmfit.spec.expressions import Call, Name, parse, source
+from ipmfit.spec.expressions import BUILT_IN, Call, Name, parse, source
 from ipmfit.types import Array
 
 
@@ -198,6 +198,8 @@ class RateValues:
             if name in self.levels:
                 level = self.levels[name]
                 return as_text(name, np.array(0), (level,)) if isinstance(level, str) else np.array(level)
+            if name in BUILT_IN and (COVARIATES, name) not in self.model.place:
+                return np.array(BUILT_IN[name])
             return self._parameter(COVARIATES, name)
 
         return value_of
