@@ -1,6 +1,6 @@
-"""From censuses to λ. The rules only wire the stages together: the work is in ipmfit/pipeline/stages/."""
+"""From censuses to λ. The rules say what goes in and comes out: the work is in ipmfit/pipeline/stages/."""
 
-from snakemake.utils import min_version
+from snakemake.utils import min_version, validate
 
 from ipmfit.pipeline.wiring import Wiring
 
@@ -11,13 +11,26 @@ if "analyses" not in config:
     configfile: "config/config.yaml"
 
 
-wiring = Wiring(config)
+if not config.get("launched"):  # `ipmfit run` writes its own config
+    validate(config, "workflow/schemas/config.schema.yaml")
+
+wiring = Wiring(config, workflow)
+reads, writes = wiring.reads, wiring.writes
+
+# The tables that most rules read.
+CENSUS = ["transitions", "census_headers", "table_*"]
+MODEL = ["model", "coefficients", "covariance", "mesh_choice"]
 
 
 wildcard_constraints:
-    analysis=wiring.names,
+    analysis=wiring.analysis_names,
     part=r"\d+",
-    stamp="[0-9a-f]+",
+
+
+rule all:
+    input:
+        wiring.last_records(),
+        wiring.files_to_list,
 
 
 include: "workflow/rules/model.smk"
@@ -26,10 +39,12 @@ include: "workflow/rules/questions.smk"
 include: "workflow/rules/results.smk"
 
 
-rule all:
-    default_target: True
+rule optional_file:
+    """A table or figure that only some analyses have. Its stage writes it, and this rule lets others ask for it."""
     input:
-        wiring.targets(),
+        wiring.maker_of_file,
+    output:
+        wiring.optional_file(),
 
 
 onstart:

@@ -11,8 +11,8 @@ import pandas as pd
 from ipmfit.messages import InputError, listed
 from ipmfit.pipeline.job import run_in_process
 from ipmfit.pipeline.plan import plan_for
-from ipmfit.pipeline.results import Results, StoredTables
-from ipmfit.pipeline.store import write_table
+from ipmfit.pipeline.results import Results
+from ipmfit.pipeline.store import MemoryTables, write_table
 from ipmfit.spec.loading import analysis_from_settings
 
 
@@ -36,12 +36,15 @@ def analyse(data: pd.DataFrame | None = None, /, **settings: Any) -> Results:
             settings["census"] = {**census, "files": _stored(data, folder / "data.parquet")}
         if isinstance(tables := settings.get("tables"), Mapping):
             settings["tables"] = {
-                key: {"files": _stored(own, folder / f"table-{number}.parquet")} if hasattr(own, "columns") else own
-                for number, (key, own) in enumerate(tables.items(), 1)
+                key: {"files": _stored(table, folder / f"table-{number}.parquet")}
+                if hasattr(table, "columns")
+                else table
+                for number, (key, table) in enumerate(tables.items(), 1)
             }
         plan = plan_for(analysis_from_settings(_plain(settings) | {"report": False}), Path("analyse()"))
-        run_in_process(plan, folder / "results")
-        return Results(dict(StoredTables(folder / "results")))  # read now, since the folder goes
+        results = MemoryTables()
+        run_in_process(plan, folder / "results", results)
+        return Results(results)
 
 
 def _stored(frame: pd.DataFrame, path: Path) -> str:

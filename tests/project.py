@@ -6,11 +6,17 @@ import shutil
 import subprocess
 import sys
 import time
+from fnmatch import fnmatchcase
 
 import pandas as pd
 import pytest
 import yaml
 from models import CHECKOUT, census
+
+import ipmfit
+from ipmfit.pipeline.bundle import BUNDLE
+
+RULES = "".join(path.read_text("utf-8") for path in (BUNDLE / "workflow" / "rules").glob("*.smk"))
 
 
 def need(tool):
@@ -28,15 +34,39 @@ def blocks(page, language):
     return re.findall(rf"^```(?:{language})\n(.*?)^```", path.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def declared():
+    """By stage, the names in its rule's `writes`."""
+    calls = [re.findall(r'"(.*?)"', call) for call in re.findall(r"\bwrites\((.*?)\)", RULES, re.DOTALL)]
+    return {stage: names for stage, *names in calls}
+
+
+def is_declared(name, stage):
+    return any(fnmatchcase(name.removesuffix(".parquet"), pattern) for pattern in declared()[stage])
+
+
 def ipmfit_run(folder, *arguments):
     command = [sys.executable, "-m", "ipmfit", "run", "--cores", "1", *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+def snakemake(folder, *arguments, status=0):
+    command = [sys.executable, "-m", "snakemake", *map(str, arguments), "--cores", "2"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def stages_in(dry_run):
+    """Those that a dry run of Snakemake would run."""
+    return set(re.findall(r"^(?:local)?rule (?:ipm_)?(\w+):", dry_run, re.MULTILINE)) - {"all"}
+
+
 class Project:
     def __init__(self, folder, name="plants", **settings):
-        self.folder, self.name, self.results = folder, name, folder / "results" / name
+        self.folder = folder
+        self.name = name
+        self.results = folder / "results" / name
         self.settings = {"census": {"files": "census-*.csv"}, "bootstrap": {"replicates": 100}, "report": False}
         folder.mkdir(parents=True, exist_ok=True)
         self.change(**settings)
@@ -58,15 +88,20 @@ class Project:
 
     def run(self, *arguments, status=0, **options):
         """What it said. `ran` holds the stages that it ran."""
-        before = self._records()
+        before = self._journals()
         with self.start(*arguments, **options) as process:
             said = process.communicate(timeout=300)[0]
         assert process.returncode == status, said
-        self.ran = {job.partition("-")[0] for job, stamp in self._records().items() if before.get(job) != stamp}
+        self.ran = {job.partition("-")[0] for job, stamp in self._journals().items() if before.get(job) != stamp}
         return said
 
-    def _records(self):
-        return {path.stem: path.stat().st_mtime_ns for path in self.results.glob("stages/*.parquet")}
+    def snakemake(self, *arguments, status=0):
+        """Plain Snakemake, on our Snakefile."""
+        ours = ["--snakefile", ipmfit.snakefile(), "--config", f"analyses={self.name}.yaml"]
+        return snakemake(self.folder, *arguments, *ours, status=status)
+
+    def _journals(self):
+        return {path.stem: path.stat().st_mtime_ns for path in self.results.glob("stages/*.journal")}
 
     def wait_for(self, name):
         deadline = time.monotonic() + 200

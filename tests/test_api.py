@@ -14,10 +14,13 @@ def test_the_public_names_are_few():
 def test_a_data_frame_gives_what_its_file_gives(tmp_path):
     frame = census(300).drop(columns="year")
     stored = ipmfit.Results(run(tmp_path, frame, bootstrap={"replicates": 100}).folder)
-    own = frame.assign(height=np.exp(frame["size"])).drop(columns="size")
-    results = ipmfit.analyse(own, census={"columns": {"size": "log(height)"}}, bootstrap={"replicates": 100})
+    heights = frame.assign(height=np.exp(frame["size"])).drop(columns="size")
+    results = ipmfit.analyse(heights, census={"columns": {"size": "log(height)"}}, bootstrap={"replicates": 100})
     assert results.growth_rate() == pytest.approx(stored.growth_rate())
     assert results.interval() == pytest.approx(stored.interval())
+    assert results.tables == stored.tables
+    for name in set(results.tables) - {"transitions"}:
+        assert dict(results.table(name).dtypes) == dict(stored.table(name).dtypes), name
     assert results.plot("bootstrap", Figure().subplots()).has_data()
 
 

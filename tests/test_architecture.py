@@ -10,14 +10,18 @@ LAYERS += ["uncertainty", "report", "pipeline", "api", "commands", "cli", "__mai
 
 
 def test_imports_run_one_way():
-    package, upstream = Path(ipmfit.__file__).parent, []
+    package = Path(ipmfit.__file__).parent
+    upward = []
     for path in package.rglob("*.py"):
-        own = Path(path.relative_to(package).parts[0]).stem
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if own != "bundled" else ():
+        layer = Path(path.relative_to(package).parts[0]).stem
+        if layer == "bundled":
+            continue
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("ipmfit."):
                 other = node.module.split(".")[1]
-                upstream += [f"{path.name} imports {node.module}"] * (LAYERS.index(other) > LAYERS.index(own))
-    assert not upstream
+                if LAYERS.index(other) > LAYERS.index(layer):
+                    upward.append(f"{path.name} imports {node.module}")
+    assert not upward
 
 
 def test_the_command_and_the_snakefile_start_without_the_heavy_libraries():

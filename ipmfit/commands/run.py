@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 _MOST_CORES_UNASKED = 8
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def run(
@@ -21,6 +22,9 @@ def run(
 
     Anything after `--` goes to Snakemake, as in `-- --dry-run` or `-- --workflow-profile slurm`.
     """
+    # Jobs run side by side, and our matrices are small: threads would only get in each other's way.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # before numpy loads
+
     from ipmfit.pipeline.batch import Batch
     from ipmfit.pipeline.launch.launcher import launch
 

@@ -18,28 +18,32 @@ _SECONDS_FOR_LOCK = 1  # a run that was just killed may take a moment to go
 class Batch:
     """Making one validates every analysis file, and writes nothing."""
 
-    def __init__(self, analyses: Sequence[Path], results: Path, census: Sequence[Path] = (), source: str = "") -> None:
-        self.results, self.census, self.source = results, [file.absolute() for file in census], source or source_hash()
+    def __init__(
+        self,
+        analyses: Sequence[Path],
+        results: Path,
+        census: Sequence[Path] = (),
+        source: str = "",
+        *,
+        files_to_come: bool = False,
+    ) -> None:
+        self.results = results
+        self.census = [file.absolute() for file in census]
+        self.source = source or source_hash()
         self.plans: dict[str, Plan] = {}
         for path in {path.resolve(): path for path in analyses}.values():
-            plan = load_plan(path, census)
+            plan = load_plan(path, census, files_to_come=files_to_come)
             self._check_name(path)
             self._check_inputs(plan)
             self.folder(path.stem).check_owner(path)
             self.plans[path.stem] = plan
-        self.fingerprints = {name: job_fingerprints(plan, self.source) for name, plan in self.plans.items()}
 
     def folder(self, name: str) -> Folder:
         return Folder(self.results / name)
 
-    def to_do(self, name: str) -> list[str]:
-        return [job for job, own in self.fingerprints[name].items() if not self.folder(name).is_done(job, own)]
-
-    def clear_unfinished(self, name: str) -> None:
-        """What is out of date, what a killed job left, and the rest of a job's files where one is missing."""
-        self.folder(name).clear_outdated(self.fingerprints[name])
-        for job in self.to_do(name):
-            self.folder(name).clear(job)
+    def fingerprints(self, name: str) -> dict[str, str]:
+        """As the data files are now."""
+        return job_fingerprints(self.plans[name], self.source)
 
     def take_folder(self) -> BaseFileLock:
         """A lock that the operating system releases, however the run ends."""

@@ -1,16 +1,18 @@
-"""A hash of all that a job depends on: settings, the content of files, our code, and the stages before it.
+"""A hash of all that a job depends on: its settings, the content of files, our code, and the stages before it.
 
-Snakemake alone misses a changed module, and a file that is replaced by an older one.
+Snakemake by itself goes by dates, and by records that a copied project lacks. It also misses a changed module.
 """
 
 import hashlib
 import json
+from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from ipmfit.census.files import file_labels
+from ipmfit.census.model_use import ModelUse
 from ipmfit.pipeline.graph import STAGES, job_names, settings
 from ipmfit.pipeline.plan import Plan
 from ipmfit.spec.defaults import columns_wanted
@@ -20,26 +22,33 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib"
 
 def job_fingerprints(plan: Plan, source: str) -> dict[str, str]:
     """For every job, in an order in which they can run."""
-    beyond_settings = {"census": _inputs(plan), "report": [plan.path.name, plan.text], "finish": plan.path.name}
+    beyond_settings = {"census": _data(plan), "report": [plan.path.name, plan.text], "finish": plan.path.name}
     by_stage: dict[str, str] = {}
     for name, stage in STAGES.items():
-        if parts := int(stage.parts(plan)):
-            own = [settings(plan.analysis, stage.keys), beyond_settings.get(name), parts]
-            text = json.dumps([name, source, [by_stage.get(need) for need in stage.needs], own])
+        if jobs := job_names(plan, name):
+            before = [by_stage.get(need) for need in stage.needs]
+            text = json.dumps([jobs, source, before, settings(plan.analysis, stage.keys), beyond_settings.get(name)])
             by_stage[name] = hashlib.sha256(text.encode()).hexdigest()[:24]
-    last = by_stage.pop("finish")
-    # The last job is named after the whole run, so that Snakemake sees a change even where it has lost its own records.
-    return {job: own for name, own in by_stage.items() for job in job_names(plan, name)} | {f"finish-{last}": last}
+    return {job: fingerprint for name, fingerprint in by_stage.items() for job in job_names(plan, name)}
 
 
-def _inputs(plan: Plan) -> Any:
-    analysis = plan.analysis
-    files = [(None, plan.census_files), *plan.table_files.items()]
-    described = [(columns_wanted(analysis, name), file_labels(own), list(map(file_hash, own))) for name, own in files]
-    return [described, analysis.life_cycle == "monocarpic"]
+def _data(plan: Plan) -> list[Any]:
+    """The files, and as much of the model as bears on how they are read."""
+    described: list[Any] = [asdict(ModelUse.of(plan.analysis))]
+    for table, files in [(None, plan.census_files), *plan.table_files.items()]:
+        hashes = [file_hash(file) if file.exists() else "still to be made" for file in files]
+        described.append([columns_wanted(plan.analysis, table), file_labels(files), hashes])
+    return described
 
 
 def file_hash(path: Path) -> str:
+    """A process that runs several jobs reads the file again only if it has been written to since."""
+    status = path.stat()
+    return _hash_of(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@cache
+def _hash_of(path: Path, _status: tuple[int, ...]) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

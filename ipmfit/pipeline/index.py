@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ipmfit import __version__
-from ipmfit.pipeline.results import StoredTables
-from ipmfit.pipeline.store import replacing
+from ipmfit.pipeline.store import StoredTables, replacing
 from ipmfit.report.page.pages import index_page
 from ipmfit.report.view import View
 

@@ -14,7 +14,7 @@ from ipmfit.messages import InputError, Notice
 from ipmfit.pipeline.folder import Folder
 from ipmfit.pipeline.graph import STAGES, job_names, stage_of
 from ipmfit.pipeline.plan import Plan
-from ipmfit.pipeline.store import read_table, replacing, write_table
+from ipmfit.pipeline.store import MemoryTables, StoredTables, read_table, replacing, write_table
 
 _LOG = logging.getLogger("ipmfit")
 _RECORD = {"entry": "str", "group": "str", "name": "str", "estimate": float, "lower": float, "upper": float}
@@ -24,20 +24,34 @@ _RECORD |= {"finding": "str", "remedy": "str", "effect": float}
 class Job:
     """Nothing is written until the stage has finished, and its record, `stages/<job>.parquet`, comes last."""
 
-    def __init__(self, plan: Plan, folder: Path, name: str) -> None:
-        self.plan, self.analysis, self.folder, self.name = plan, plan.analysis, folder, name
+    def __init__(self, plan: Plan, folder: Path, name: str, memory: MemoryTables | None = None) -> None:
+        """With `memory`, tables are kept there and not in `folder`."""
+        self.plan = plan
+        self.analysis = plan.analysis
+        self.folder = folder
+        self.name = name
         self.stage = stage_of(name)
         siblings = job_names(plan, self.stage)
-        self.part, self.parts = siblings.index(name) if name in siblings else 0, len(siblings)
+        self.part = siblings.index(name) if name in siblings else 0
+        self.parts = len(siblings)
+        self._memory = memory
         self._tables: dict[str, list[tuple[str | None, pd.DataFrame]]] = {}
         self._record: list[dict[str, Any]] = []
         self._faults: list[InputError] = []
 
     def has(self, table: str) -> bool:
+        if self._memory is not None:
+            return table in self._memory
         return (self.folder / f"{table}.parquet").exists()
 
     def read(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
+        if self._memory is not None:
+            return self._memory[table] if columns is None else self._memory[table][columns]
         return read_table(self.folder / f"{table}.parquet", columns)
+
+    def stored_tables(self) -> Mapping[str, pd.DataFrame]:
+        """All that earlier stages stored, for a `View`."""
+        return self._memory if self._memory is not None else StoredTables(self.folder)
 
     def second_table(self, name: str) -> str:
         """Where an entry of `tables` is stored: by its number, since its name is the user's text."""
@@ -45,7 +59,7 @@ class Job:
 
     def records(self, *stages: str) -> pd.DataFrame:
         """What the jobs of these stages recorded."""
-        return pd.concat([self.read(f"stages/{name}") for stage in stages for name in job_names(self.plan, stage)])
+        return pd.concat([self.read(f"stages/{name}") for name in job_names(self.plan, *stages)])
 
     def add(self, table: str, rows: pd.DataFrame | Mapping[str, Any] | list[Any], group: str | None = None) -> None:
         """Add rows to one of this stage's tables: a frame, columns, or a list of dictionaries or dataclasses."""
@@ -58,10 +72,16 @@ class Job:
         self._record.append({"entry": "file", "name": name})
         Folder(self.folder).note(self.name, name)
         if isinstance(content, pd.DataFrame):
-            write_table(self.folder / name, content)
+            self._store(name.removesuffix(".parquet"), content)
         else:
             with replacing(self.folder / name) as partial:
                 partial.write_bytes(content)
+
+    def _store(self, table: str, frame: pd.DataFrame) -> None:
+        if self._memory is not None:
+            self._memory.put(table, frame)
+        else:
+            write_table(self.folder / f"{table}.parquet", frame)
 
     def quantity(self, group: str, name: str, estimate: float, lower: float = np.nan, upper: float = np.nan) -> None:
         """A row of the summary. NaN is stored as null."""
@@ -77,9 +97,9 @@ class Job:
             said = {"finding": notice.finding, "remedy": notice.remedy, "effect": notice.effect}
             self._record.append({"entry": "warning", "group": group, "name": notice.code, **said})
 
-    def progress(self, replicates: int) -> None:
-        """Note in the log that some more replicates are done."""
-        _LOG.info("%d replicates done", replicates)
+    def progress(self, replicates: int, total: int = 0) -> None:
+        """Some more replicates are done. `total` is over all jobs of the stage, and gives the user a time estimate."""
+        _LOG.info("%d replicates done%s", replicates, f", of {total} in all" if total else "")
 
     @contextmanager
     def sparing_others(self, group: str) -> Iterator[None]:
@@ -96,7 +116,7 @@ class Job:
     def run(self) -> None:
         try:
             import_module(f"ipmfit.pipeline.stages.{self.stage}").run(self)
-            if self._faults and not set(STAGES[self.stage].tables) <= set(self._tables):
+            if self._faults and not self._tables:
                 raise self._faults[0]
         except InputError as fault:
             raise fault.at(self.plan.path.name) from None
@@ -107,11 +127,11 @@ class Job:
                 whole.insert(0, "group", pd.array(groups, "str").repeat([len(frame) for frame in frames]))
             self.write(f"{table}.parquet", whole)
         record = pd.DataFrame(self._record, columns=list(_RECORD)).astype(_RECORD)
-        write_table(Folder(self.folder).record(self.name), record)
+        self._store(f"stages/{self.name}", record)
 
 
-def run_in_process(plan: Plan, folder: Path) -> None:
+def run_in_process(plan: Plan, folder: Path, memory: MemoryTables | None = None) -> None:
     """Every job in turn, without Snakemake or its housekeeping, into an empty folder."""
-    for stage in STAGES:
-        for name in job_names(plan, stage) if stage != "finish" else ():
-            Job(plan, folder, name).run()
+    for name in job_names(plan, *STAGES):
+        if name != "finish":
+            Job(plan, folder, name, memory).run()

@@ -19,29 +19,32 @@ class Plan:
     analysis: Analysis
     census_files: tuple[Path, ...]
     table_files: dict[str, tuple[Path, ...]]
+    data_bytes: int  # which sets the number of resampling jobs
 
     @property
     def data_files(self) -> list[Path]:
         return [file for files in (self.census_files, *self.table_files.values()) for file in files]
 
-    @property
-    def data_bytes(self) -> int:
-        return sum(file.stat().st_size for file in self.data_files)
 
-
-def load_plan(path: Path, census_files: Sequence[Path] = ()) -> Plan:
+def load_plan(path: Path, census_files: Sequence[Path] = (), *, files_to_come: bool = False) -> Plan:
     text = _read_text(path)
-    return plan_for(analysis_from_yaml(text, path.name), path, text, census_files)
+    return plan_for(analysis_from_yaml(text, path.name), path, text, census_files, files_to_come=files_to_come)
 
 
-def plan_for(analysis: Analysis, path: Path, text: str = "", census_files: Sequence[Path] = ()) -> Plan:
-    """`census_files` replace `census.files`, and are relative to the working directory."""
+def plan_for(
+    analysis: Analysis, path: Path, text: str = "", census_files: Sequence[Path] = (), *, files_to_come: bool = False
+) -> Plan:
+    """`census_files` replace `census.files`, and are relative to the working directory.
+
+    With `files_to_come`, a file that is named in full need not exist yet: another workflow's rule may make it.
+    """
 
     def found(spec: TableSpec, folder: Path, key: str) -> tuple[Path, ...]:
         try:
             if not spec.files:
                 raise InputError("no file is named.", fix="Add `files: path/to/your-file.csv`.")
-            return tuple(file.absolute() for file in find_files(spec, folder))
+            files = _files_present_or_to_come(spec, folder) if files_to_come else find_files(spec, folder)
+            return tuple(file.absolute() for file in files)
         except InputError as fault:
             raise fault.at(f"{path.name}, {key}") from None
 
@@ -52,7 +55,24 @@ def plan_for(analysis: Analysis, path: Path, text: str = "", census_files: Seque
     elif analysis.census:
         files = found(analysis.census, path.parent, "census")
     tables = {name: found(spec, path.parent, f"tables.{name}") for name, spec in analysis.tables.items()}
-    return Plan(path.absolute(), text, analysis, files, tables)
+    data_bytes = sum(total_bytes(named) for named in (files, *tables.values()))
+    return Plan(path.absolute(), text, analysis, files, tables, data_bytes)
+
+
+def total_bytes(files: Sequence[Path]) -> int:
+    return sum(file.stat().st_size for file in files if file.exists())
+
+
+def _files_present_or_to_come(spec: TableSpec, folder: Path) -> list[Path]:
+    files = []
+    for entry in spec.files:
+        try:
+            files += find_files(TableSpec(files=(entry,)), folder)
+        except InputError:
+            if "*" in entry or "?" in entry or (folder / entry).exists():
+                raise
+            files.append(folder / entry)
+    return sorted({file.resolve(): file for file in files}.values())
 
 
 def _read_text(path: Path) -> str:

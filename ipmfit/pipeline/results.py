@@ -1,6 +1,6 @@
 """The results of one analysis, for use from Python."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from inspect import signature
 from os import PathLike
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ipmfit.messages import InputError, listed, suggest
-from ipmfit.pipeline.store import read_table
+from ipmfit.pipeline.store import StoredTables
 from ipmfit.report.rounding import with_interval
 from ipmfit.report.view import ALL, View
 
@@ -18,28 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GROUPS_IN_REPR = 8
-
-
-class StoredTables(Mapping[str, pd.DataFrame]):
-    """The tables in a folder. Each is read when it is first asked for."""
-
-    def __init__(self, folder: Path) -> None:
-        self._paths = {path.stem: path for path in sorted(folder.glob("*.parquet"))}
-        self._read: dict[str, pd.DataFrame] = {}
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._read:
-            self._read[name] = read_table(self._paths[name])
-        return self._read[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._paths
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._paths)
-
-    def __len__(self) -> int:
-        return len(self._paths)
 
 
 def _one_of(groups: list[str], group: object, owner: str) -> str:
@@ -60,7 +38,8 @@ class Results:
     def __init__(self, source: str | PathLike[str] | Mapping[str, pd.DataFrame]) -> None:
         self._tables = source if isinstance(source, Mapping) else StoredTables(Path(source))
         if "summary" not in self._tables:
-            place, fix = "", "Name the folder of one finished analysis, such as results/my-analysis."
+            place = ""
+            fix = "Name the folder of one finished analysis, such as results/my-analysis."
             if not isinstance(source, Mapping):
                 place = str(source)
                 if inside := sorted(path.parent for path in Path(source).glob("*/summary.parquet")):
@@ -120,15 +99,17 @@ class Results:
         panel = panels[name]
         drawn = _one_of(panel.groups(everything), group, f"the figure `{name}`") if panel.by_group else None
         labels = everything.labels if size_label is None else replace(everything.labels, size=size_label)
-        if set(options) - set(taken := list(signature(panel.draw).parameters)[2:]):
+        taken = list(signature(panel.draw).parameters)[2:]  # after the axes and the view
+        if set(options) - set(taken):
             raise InputError(f"the figure `{name}` takes " + (f"only `{taken[0]}`." if taken else "no options."))
-        return draw_on(ax, lambda own: panel.draw(own, View(self._tables, drawn, labels), **options))
+        return draw_on(ax, lambda axes: panel.draw(axes, View(self._tables, drawn, labels), **options))
 
     def _view(self, group: object) -> View:
         return View(self._tables, _one_of(self.groups, group, "this analysis"))
 
     def __repr__(self) -> str:
-        groups, lines = self.groups, ["ipmfit results"]
+        groups = self.groups
+        lines = ["ipmfit results"]
         for group in groups[:_GROUPS_IN_REPR]:
             view = self._view(group)
             told = "density dependent, so there is no λ" if view.density_dependent else "no λ"

@@ -1,7 +1,7 @@
 """Parquet files that carry a format version, and that are never seen half-written."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ipmfit.messages import InputError
+from ipmfit.pipeline.folder import unless_in_use
 
 FORMAT_VERSION = 1
 _VERSION_KEY = b"ipmfit.format_version"
@@ -22,7 +23,8 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         yield partial
-        os.replace(partial, path)
+        with unless_in_use(path):
+            os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -42,3 +44,54 @@ def read_table(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
             cause = f"this table has format {version}, and this ipmfit reads up to {FORMAT_VERSION}."
             raise InputError(cause, place=str(path), fix="Upgrade ipmfit.")
         return parquet.read(columns, use_threads=False).to_pandas(use_threads=False)
+
+
+class StoredTables(Mapping[str, pd.DataFrame]):
+    """The tables in a folder. Each is read when it is first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self._paths = {path.stem: path for path in sorted(folder.glob("*.parquet"))}
+        self._read: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._read:
+            self._read[name] = read_table(self._paths[name])
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._paths
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+
+class MemoryTables(Mapping[str, pd.DataFrame]):
+    """Tables that are never written. Each passes through Arrow when first asked for, to get a file's column types."""
+
+    def __init__(self) -> None:
+        self._frames: dict[str, pd.DataFrame] = {}
+        self._converted: set[str] = set()
+
+    def put(self, name: str, frame: pd.DataFrame) -> None:
+        self._frames[name] = frame
+        self._converted.discard(name)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._converted:
+            table = pa.Table.from_pandas(self._frames[name], preserve_index=False, nthreads=1)
+            self._frames[name] = table.to_pandas(use_threads=False)
+            self._converted.add(name)
+        return self._frames[name].copy(deep=False)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._frames
+
+    def __iter__(self) -> Iterator[str]:
+        """Like the top of a results folder: without `stages/` and `replicates/`."""
+        return (name for name in self._frames if "/" not in name)
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))

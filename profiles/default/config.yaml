@@ -3,3 +3,4 @@ nolock: true
 rerun-incomplete: true
 keep-going: true
 scheduler: greedy
+rerun-triggers: mtime # each job's fingerprint covers its settings, its data and the code

@@ -1,60 +1,52 @@
-"""The workflow by its other doors: plain Snakemake, as a module, and with several analyses."""
+"""The workflow as a module of another, and the folder that it writes to."""
 
-import subprocess
-import sys
+import os
+import shutil
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from models import census, run
-from project import Project, assert_same_tables, blocks
+from project import Project, blocks, snakemake
 
 from ipmfit import InputError, Results
 from ipmfit.pipeline.batch import Batch
-from ipmfit.pipeline.bundle import BUNDLE
 from ipmfit.pipeline.folder import Folder
-
-QUICK = {"bootstrap": {"replicates": 0}}
-
-
-def snakemake(folder, *arguments, status=0):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", *map(str, arguments)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
-    assert done.returncode == status, done.stderr
-    return done.stdout + done.stderr
+from ipmfit.pipeline.store import write_table
 
 
-def test_plain_snakemake_gives_what_ipmfit_run_gives_and_notices_new_data(tmp_path):
-    project = Project(tmp_path, **QUICK)
-    arguments = ["--snakefile", BUNDLE / "Snakefile", "--config", "analyses=plants.yaml"]
-    assert "λ = " in snakemake(tmp_path, *arguments)
-    assert "Nothing to be done" in snakemake(tmp_path, *arguments)
-    project.run("--out", "elsewhere")
-    assert_same_tables(project.results, tmp_path / "elsewhere" / "plants")
-    project.write_year(2001, seed=3)
-    assert "Params have changed" in snakemake(tmp_path, *arguments, "--dry-run")
-
-
-def test_another_workflow_imports_ours_as_a_module(tmp_path):
-    project = Project(tmp_path, **QUICK)
+def test_a_module_takes_its_census_from_a_rule_and_gives_any_table_to_another(tmp_path):
+    project = Project(tmp_path, census={"files": "census.csv"}, bootstrap={"replicates": 0})
+    (tmp_path / "census-2001.csv").rename(tmp_path / "raw.csv")
     (tmp_path / "Snakefile").write_text(blocks("workflow", "snakemake")[0])
-    snakemake(tmp_path, "mine.txt")
-    assert float((tmp_path / "mine.txt").read_text()) == Results(project.results).growth_rate()
+    snakemake(tmp_path)  # its own first rule is the target, and not ours
+    first = (tmp_path / "life-table.csv").read_text()
+    assert first == project.table("life_table").to_csv()
+    assert not (project.results / "summary.parquet").exists()
+    assert "Nothing to be done" in snakemake(tmp_path, "--dry-run")
+
+    # When the workflow is read, census.csv is as it was: only the rule above knows that it will change.
+    project.write_year(2001, seed=5).replace(tmp_path / "raw.csv")
+    shutil.rmtree(tmp_path / ".snakemake")
+    snakemake(tmp_path, "--rerun-triggers", "mtime")
+    assert first != (tmp_path / "life-table.csv").read_text() == project.table("life_table").to_csv()
 
 
-def test_one_faulty_analysis_does_not_stop_the_others(tmp_path):
-    good = Project(tmp_path, "good", **QUICK)
-    Project(tmp_path, "bad", census={"files": "census-2001.csv", "columns": {"size": "log(sise)"}})
-    said = good.run("bad.yaml", status=2)
-    assert "Did you mean `size`?" in said
-    assert "Traceback" not in said
-    assert 0.5 < Results(good.results).growth_rate() < 1.5
+def test_a_result_that_is_open_in_another_program_gives_a_clear_message(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(13, "The process cannot access the file because it is being used by another process")
 
-
-def test_census_files_on_the_command_line_replace_those_in_the_file(tmp_path):
-    project = Project(tmp_path, **QUICK)
-    project.run("--census", *(project.write_year(year).name for year in (2005, 2006)), "--out", "results")
-    assert set(project.table("transitions")["year"]) == {2005, 2006}
+    folder = Folder(tmp_path)
+    folder.begin("fit", "old")
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "replace", refuse)
+        with pytest.raises(InputError, match=r"summary.parquet: .* open in another program"):
+            write_table(tmp_path / "summary.parquet", census(5))
+        windows.setattr(Path, "unlink", refuse)
+        with pytest.raises(InputError, match="open in another program"):
+            folder.clear_outdated({"fit": "new"})
+    assert folder.begun() == ["fit"]  # so the next run still knows what to remove
 
 
 def test_results_never_go_where_the_data_is(tmp_path):

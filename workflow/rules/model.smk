@@ -4,116 +4,138 @@
 rule census:
     """Read, pair and audit the census."""
     input:
-        wiring.inputs("census"),
+        reads("census"),  # the analysis file, and every data file that it names
     output:
-        wiring.outputs("census"),
+        writes(
+            "census",
+            where_they_apply=[
+                "transitions",
+                "sightings",
+                "census_by_year",
+                "head_count",
+                "census_headers",
+                "census_columns",
+                "census_accounting",
+                "census_problems",
+                "table_*",
+            ],
+        ),
     log:
         wiring.log("census"),
     params:
-        python=wiring.python,
-        order=wiring.order("census"),
+        command=wiring.command("census"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=30,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("census")
+        "{params.command:q}"
 
 
 rule fit:
     """Fit the vital rates, and check that they suit the data."""
     input:
-        wiring.inputs("fit"),
+        reads("fit", *CENSUS),
     output:
-        wiring.outputs("fit"),
+        writes(
+            "fit",
+            "model",
+            "coefficients",
+            where_they_apply=[
+                "covariance",
+                "rates",
+                "paths",
+                "covariates",
+                "candidate_scores",
+                "rate_residuals",
+                "rate_bins",
+                "rate_checks",
+                "rate_remedies",
+            ],
+        ),
     log:
         wiring.log("fit"),
     params:
-        python=wiring.python,
-        order=wiring.order("fit"),
+        command=wiring.command("fit"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=60,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("fit")
+        "{params.command:q}"
 
 
 rule mesh:
     """Refine the mesh until λ and its eigenvectors hold still."""
     input:
-        wiring.inputs("mesh"),
+        reads("mesh", "model", "coefficients"),
     output:
-        wiring.outputs("mesh"),
+        writes("mesh", "mesh_choice", "convergence", where_they_apply=["mesh_moments"]),
     log:
         wiring.log("mesh"),
     params:
-        python=wiring.python,
-        order=wiring.order("mesh"),
+        command=wiring.command("mesh"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=30,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("mesh")
+        "{params.command:q}"
 
 
 rule kernel:
     """Store P, F, the mesh, λ and its eigenvectors."""
     localrule: True
     input:
-        wiring.inputs("kernel"),
+        reads("kernel", *MODEL),
     output:
-        wiring.outputs("kernel"),
+        writes("kernel", "kernel", "mesh", where_they_apply=["rate_curves", "size_densities"]),
     log:
         wiring.log("kernel"),
     params:
-        python=wiring.python,
-        order=wiring.order("kernel"),
+        command=wiring.command("kernel"),
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("kernel")
+        "{params.command:q}"
 
 
 rule eviction:
     """Measure what eviction and the bounds do to λ."""
     input:
-        wiring.inputs("eviction"),
+        reads("eviction", *MODEL),
     output:
-        wiring.outputs("eviction"),
+        writes("eviction", "bounds", where_they_apply=["eviction", "eviction_stable"]),
     log:
         wiring.log("eviction"),
     params:
-        python=wiring.python,
-        order=wiring.order("eviction"),
+        command=wiring.command("eviction"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=30,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("eviction")
+        "{params.command:q}"
 
 
 rule choices:
     """λ under other candidate models, readings of `lost` and covariates."""
     input:
-        wiring.inputs("choices"),
+        reads("choices", *CENSUS, *MODEL, "candidate_scores"),
     output:
-        wiring.outputs("choices"),
+        writes("choices", where_they_apply=["candidates", "lost", "along"]),
     log:
         wiring.log("choices"),
     params:
-        python=wiring.python,
-        order=wiring.order("choices"),
+        command=wiring.command("choices"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=60,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("choices")
+        "{params.command:q}"

@@ -4,78 +4,107 @@
 rule analysis:
     """Sensitivities, life history, projections, scenarios and density dependence."""
     input:
-        wiring.inputs("analysis"),
+        reads("analysis", *CENSUS, *MODEL, "replicates/*"),
     output:
-        wiring.outputs("analysis"),
+        writes(
+            "analysis",
+            where_they_apply=[
+                "life_table",
+                "life_history_by_size",
+                "passage",
+                "passage_by_size",
+                "surfaces",
+                "path_elasticities",
+                "path_elasticities_by_size",
+                "rate_sensitivities",
+                "rate_sensitivities_by_size",
+                "coefficient_sensitivities",
+                "projection",
+                "projection_by_size",
+                "size_classes",
+                "scenarios",
+                "scenarios_by_size",
+                "long_run",
+                "trajectories",
+                "equilibrium_by_size",
+                "equilibrium_sensitivities",
+                "analysis_replicates",
+            ],
+        ),
     log:
         wiring.log("analysis"),
     params:
-        python=wiring.python,
-        order=wiring.order("analysis"),
+        command=wiring.command("analysis"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=60,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("analysis")
+        "{params.command:q}"
 
 
 rule groups:
     """Differences between groups, and their LTRE."""
     input:
-        wiring.inputs("groups"),
+        reads("groups", *CENSUS, *MODEL, "replicates/*"),
     output:
-        wiring.outputs("groups"),
+        writes("groups", where_they_apply=["comparisons", "ltre", "ltre_by_size"]),
     log:
         wiring.log("groups"),
     params:
-        python=wiring.python,
-        order=wiring.order("groups"),
+        command=wiring.command("groups"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=60,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("groups")
+        "{params.command:q}"
 
 
 rule years:
     """Year-specific kernels, stochastic growth and risk."""
     input:
-        wiring.inputs("years"),
+        reads("years", *CENSUS, *MODEL, "replicates/*"),
     output:
-        wiring.outputs("years"),
+        writes(
+            "years",
+            where_they_apply=[
+                "lambda_by_year",
+                "stochastic_elasticities",
+                "stochastic_elasticities_by_size",
+                "risk",
+                "risk_population",
+            ],
+        ),
     log:
         wiring.log("years"),
     params:
-        python=wiring.python,
-        order=wiring.order("years"),
+        command=wiring.command("years"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=120,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("years")
+        "{params.command:q}"
 
 
 rule history:
     """Predictions of each year from the others, and λ as the years came in."""
     input:
-        wiring.inputs("history"),
+        reads("history", *CENSUS, "sightings", *MODEL),
     output:
-        wiring.outputs("history"),
+        writes("history", where_they_apply=["predictions", "prediction_sizes", "lambda_history"]),
     log:
         wiring.log("history"),
     params:
-        python=wiring.python,
-        order=wiring.order("history"),
+        command=wiring.command("history"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=120,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("history")
+        "{params.command:q}"

@@ -5,69 +5,65 @@ rule summary:
     """Gather every stage's quantities and warnings."""
     localrule: True
     input:
-        wiring.inputs("summary"),
+        reads("summary"),  # the record of every stage before
     output:
-        wiring.outputs("summary"),
+        writes("summary", "summary", "warnings", "labels"),
     log:
         wiring.log("summary"),
     params:
-        python=wiring.python,
-        order=wiring.order("summary"),
+        command=wiring.command("summary"),
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("summary")
+        "{params.command:q}"
 
 
 rule figures:
     """Draw one share of the figures."""
     localrule: True
     input:
-        wiring.inputs("figures"),
+        reads("figures", "summary", "warnings"),  # and every other table
     output:
-        wiring.outputs("figures", "figures-{part}"),
+        writes("figures", where_they_apply=["figures/*", "captions/*"]),
     log:
-        wiring.log("figures-{part}"),
+        wiring.log("figures"),
     params:
-        python=wiring.python,
-        order=wiring.order("figures"),
+        command=wiring.command("figures"),
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("figures-{part}")
+        "{params.command:q}"
 
 
 rule report:
     """Write report.html."""
     localrule: True
     input:
-        wiring.inputs("report"),
+        reads("report", "summary", "warnings", "figures/*", "captions/*"),
     output:
-        wiring.outputs("report"),
+        writes("report", "report.html"),
     log:
         wiring.log("report"),
     params:
-        python=wiring.python,
-        order=wiring.order("report"),
+        command=wiring.command("report"),
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("report")
+        "{params.command:q}"
 
 
 rule finish:
     """List the results, keep a copy of the summary and the report, and say what came out."""
     localrule: True
     input:
-        wiring.inputs("finish"),
+        reads("finish", "summary", "warnings", "report.html"),
     output:
-        wiring.outputs("finish", "finish-{stamp}"),
+        writes("finish", "summary.txt", "INDEX.md"),
     log:
-        wiring.log("finish-{stamp}"),
+        wiring.log("finish"),
     params:
-        python=wiring.python,
-        order=wiring.order("finish"),
+        command=wiring.command("finish"),
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("finish-{stamp}")
+        "{params.command:q}"

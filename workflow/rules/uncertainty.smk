@@ -4,36 +4,34 @@
 rule resample:
     """One share of the replicates: resample, refit, rebuild the kernel."""
     input:
-        wiring.inputs("resample"),
+        reads("resample", *CENSUS, *MODEL),
     output:
-        wiring.outputs("resample", "resample-{part}"),
+        writes("resample", where_they_apply=["replicates/*"]),
     log:
-        wiring.log("resample-{part}"),
+        wiring.log("resample"),
     params:
-        python=wiring.python,
-        order=wiring.order("resample"),
+        command=wiring.command("resample"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=120,
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("resample-{part}")
+        "{params.command:q}"
 
 
 rule bootstrap:
     """Gather the replicates into λ's interval."""
     localrule: True
     input:
-        wiring.inputs("bootstrap"),
+        reads("bootstrap", *CENSUS, *MODEL, "replicates/*"),
     output:
-        wiring.outputs("bootstrap"),
+        writes("bootstrap", "bootstrap", where_they_apply=["intervals", "variance_sources"]),
     log:
         wiring.log("bootstrap"),
     params:
-        python=wiring.python,
-        order=wiring.order("bootstrap"),
+        command=wiring.command("bootstrap"),
     conda:
         "../envs/ipmfit.yaml"
     shell:
-        wiring.command("bootstrap")
+        "{params.command:q}"

@@ -1,21 +1,16 @@
-"""`python -m snakemake`, which ends at once if `ipmfit run` is killed, and so cannot get in the way of the next run."""
+"""`python -m snakemake` that ends with `ipmfit run`. Its first argument is the launcher's pid."""
 
-import os
-import runpy
-from contextlib import suppress
-from threading import Thread
+import gc
+import sys
 
-import psutil
-
-
-def _leave_with_launcher() -> None:
-    os.read(0, 1)  # the launcher never writes, so this returns when its end of the pipe closes
-    for job in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            job.kill()
-    os._exit(1)
-
+from ipmfit.pipeline.launch.lifeline import end_with
 
 if __name__ == "__main__":
-    Thread(target=_leave_with_launcher, daemon=True).start()
-    runpy.run_module("snakemake", run_name="__main__", alter_sys=True)
+    end_with(int(sys.argv.pop(1)))
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    from snakemake.cli import main
+
+    try:
+        main()
+    finally:
+        gc.freeze()  # or Python would spend a moment tidying what the system is about to reclaim

@@ -4,19 +4,16 @@ import traceback
 import warnings
 
 from ipmfit.pipeline.job import Job
-from ipmfit.pipeline.results import StoredTables
 from ipmfit.report.figures.plates import Plate, plates, print_plate
-from ipmfit.report.labels import labels_for
 from ipmfit.report.view import View
 from ipmfit.spec.report import ReportSpec
 
 
 def run(job: Job) -> None:
-    spec, tables = job.analysis.report, StoredTables(job.folder)
+    spec = job.analysis.report
     assert spec
-    view, loads = View(tables, labels=labels_for(job.analysis, View(tables))), [0] * job.parts
-    if job.part == 0:
-        job.add("labels", [view.labels])
+    view = View.labelled(job.stored_tables())
+    loads = [0] * job.parts
     # Every job deals all the figures in the same way, the largest first, and draws its own.
     for order, plate in sorted(enumerate(plates(view, spec)), key=lambda pair: -len(pair[1].panels)):
         part = loads.index(min(loads))

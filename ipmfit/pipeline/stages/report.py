@@ -12,7 +12,6 @@ from ipmfit import __version__
 from ipmfit.pipeline.fingerprints import file_hash
 from ipmfit.pipeline.job import Job
 from ipmfit.pipeline.plan import Plan
-from ipmfit.pipeline.results import StoredTables
 from ipmfit.report.page.blocks import Picture
 from ipmfit.report.page.pages import Provenance, report_page
 from ipmfit.report.view import View
@@ -21,7 +20,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "pyarrow", "matplotlib"
 
 
 def run(job: Job) -> None:
-    view = View.labelled(StoredTables(job.folder))
+    view = View.labelled(job.stored_tables())
     written = job.records("figures")["name"]
     captions = [job.read(name.removesuffix(".parquet")) for name in written if name.startswith("captions/")]
     pictures = [_picture(job, row) for row in pd.concat(captions).sort_values("order").itertuples()] if captions else []
@@ -39,14 +38,17 @@ def _picture(job: Job, row: Any) -> Picture:
 
 
 def _provenance(plan: Plan) -> Provenance:
-    files = dict.fromkeys([plan.path, *plan.census_files, *(file for own in plan.table_files.values() for file in own)])
-    versions = {"ipmfit": __version__, "Python": platform.python_version()} | {own: version(own) for own in _LIBRARIES}
+    files = dict.fromkeys([plan.path, *plan.data_files])
+    versions = {"ipmfit": __version__, "Python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
     return Provenance(plan.path.name, _shareable_text(plan), [(file.name, file_hash(file)) for file in files], versions)
 
 
 def _shareable_text(plan: Plan) -> str:
     """Reports get passed on, and an absolute path tells of the user's name and machine."""
-    text, analysis = plan.text, plan.analysis
+    text = plan.text
+    analysis = plan.analysis
     named = [file for spec in (analysis.census, *analysis.tables.values()) if spec for file in spec.files]
     # Windows' rules recognise the absolute paths of every system.
     folders = {match[0] for file in named if PureWindowsPath(file).root and (match := re.match(r".+[/\\]", file))}
