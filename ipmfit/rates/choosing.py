@@ -1,4 +1,8 @@
-"""Fitting one rate, and choosing among its candidate models."""
+"""Fitting one rate, and choosing among its candidate models.
+
+AIC is 2 k − 2 log L, with a smooth counted by its effective degrees of freedom. The cross-validated deviance is −2
+times the sum of the log densities of rows, each under the fit to the other folds.
+"""
 
 from dataclasses import dataclass
 
@@ -32,12 +36,15 @@ class Score:
 
 
 def describe(spec: FitSpec) -> str:
-    return f"{spec.fit}, {spec.family}" + (f", sd {spec.sd}" if spec.sd else "")
+    further = [f"{key} {formula}" for key, formula in spec.further_formulas.items()]
+    return ", ".join([f"{spec.fit}", f"{spec.family}", *further])
 
 
 def fit_rate(name: str, spec: FitSpec, table: str, rows: Rows, *, library: bool, on: Array | None = None) -> Regression:
+    """`on` marks the rows to fit; by default, all that can be used."""
     observed = observe(name, spec, table, rows, usable_rows(spec, rows) if on is None else on)
-    return (MixedRegression if observed.random else Regression)(name, observed, library=library)
+    kind = MixedRegression if observed.random else Regression
+    return kind(name, observed, library=library)
 
 
 def score_candidates(name: str, spec: FitSpec, table: str, rows: Rows) -> list[Score]:
@@ -46,19 +53,18 @@ def score_candidates(name: str, spec: FitSpec, table: str, rows: Rows) -> list[S
     if len({parse_formula(option.fit or "").response for option in options}) > 1:
         raise InputError("the candidates have different responses.", fix="Give them all the same left-hand side.")
     common = np.logical_and.reduce([usable_rows(option, rows) for option in options])
-    scores, faults, continuous = [], [], set()
+    scores = []
+    faults = []
+    continuous = set()
     for number, option in enumerate(options):
-        score, problem = np.nan, ""
         try:
             fit = fit_rate(name, option, table, rows, library=False, on=common)
         except InputError as fault:
-            problem = fault.cause
             faults.append(fault)
+            score, problem = np.nan, fault.cause
         else:
             continuous.add(fit.family.continuous)
-            if spec.choose == "aic" and fit.family.name == "quasi-poisson":
-                raise InputError("a quasi-Poisson fit has no AIC.", fix="Add `choose: cross-validation`.")
-            score = fit.aic() if spec.choose == "aic" else _cross_validated(fit, rows)
+            score = _score(fit, spec.choose, rows)
             problem = "" if np.isfinite(score) else "it cannot predict rows that it was not fitted to."
         scores.append(Score(name, number, describe(option), spec.choose, score, int(common.sum()), problem))
     if len(continuous) > 1:
@@ -68,11 +74,30 @@ def score_candidates(name: str, spec: FitSpec, table: str, rows: Rows) -> list[S
     return scores
 
 
-def _cross_validated(fit: Regression, rows: Rows) -> float:
+def _score(fit: Regression, criterion: str, rows: Rows) -> float:
+    if criterion == "cross-validation":
+        return float(-2 * out_of_sample(fit, folds_of_individuals(rows)).sum())
+    if fit.family.name == "quasi-poisson":
+        raise InputError("a quasi-Poisson fit has no AIC.", fix="Add `choose: cross-validation`.")
+    return fit.aic()
+
+
+def folds_of_individuals(rows: Rows, count: int = _FOLDS, seed: int = 0) -> Units:
     """Whole individuals are held out together, since their years are not independent."""
     individual, ids = rows.levels("id")
-    fold = np.random.default_rng(0).permutation(len(ids))[individual] % _FOLDS
-    estimates, _ = fit.refit(Units(fold, np.array([_FOLDS])))(1 - np.eye(_FOLDS))
-    held_out = fold[fit.observed.index]
+    return Units(np.random.default_rng(seed).permutation(len(ids))[individual] % count, np.array([count]))
+
+
+def out_of_sample(fit: Regression, folds: Units) -> Array:
+    """The log density of each fitted row under the fit to the other folds, or NaN where that fit fails.
+
+    The folds are fitted at once, as a batch of weightings. Each estimates the smoothness afresh, on the census's knots.
+    """
+    estimates, _ = fit.refit(folds)(1 - np.eye(folds.count))
+    fold_of_row = folds.of_row[fit.observed.index]
+    densities = np.empty(len(fold_of_row))
     with np.errstate(all="ignore"):
-        return float(-2 * sum(fit.log_densities(estimates[k])[held_out == k].sum() for k in range(_FOLDS)))
+        for fold, estimate in enumerate(estimates):
+            held_out = fold_of_row == fold
+            densities[held_out] = fit.held_out_log_densities(estimate, held_out)
+    return densities

@@ -1,28 +1,51 @@
-"""From a formula to a matrix of terms, with a basis that is learned from the data and then kept."""
+"""From a formula to a matrix of terms, with a basis that is learned from the data and then kept.
 
-from dataclasses import dataclass
-from functools import reduce
+The columns span the same models as those of R's model.matrix(), less the ones that lm() would report as NA.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
 from ipmfit.messages import InputError
-from ipmfit.rates.rows import label
+from ipmfit.rates import curves
+from ipmfit.rates.curves import natural_spline
+from ipmfit.rates.rows import Rows, label
 from ipmfit.spec.evaluation import Lookup, Text, Value, evaluate, evaluate_numbers
 from ipmfit.spec.expressions import Call, Node, Number, source
-from ipmfit.spec.formulas import Formula, parse_formula
+from ipmfit.spec.formulas import INTERCEPT, Formula, Term, parse_formula, term_source
 from ipmfit.types import Array
+
+__all__ = ["Basis", "Design", "Smooth", "inner", "natural_spline", "repeated_columns"]
+
+_CURVES = {"poly": curves.orthogonal_polynomials, "ns": natural_spline, "smooth": curves.smooth_columns}
+_USUAL_KNOTS = 10
 
 
 @dataclass(frozen=True)
 class Basis:
     """How one part of a formula becomes columns."""
 
-    kind: Literal["number", "factor", "poly", "ns"]
+    kind: Literal["number", "logical", "factor", "poly", "ns", "smooth"]
     levels: tuple[str, ...] = ()
     # The shares of a factor's levels; a spline's knots; a polynomial's centres and then its norms.
     numbers: tuple[float, ...] = ()
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in ("factor", "logical")
+
+    def suffixes(self) -> list[str]:
+        """What tells the columns apart in their names."""
+        if self.kind == "number":
+            return [""]
+        if self.has_levels:
+            return [f"[{level}]" for level in self.levels]
+        count = len(self.numbers) // 2 if self.kind == "poly" else len(self.numbers) - 1
+        return [f"[{index + 1}]" for index in range(count)]
 
     def columns(self, value: Value) -> list[Array]:
         if self.kind == "factor":
@@ -34,13 +57,38 @@ class Basis:
         assert not isinstance(value, Text)
         if self.kind == "number":
             return [value]
-        return (_orthogonal_polynomials if self.kind == "poly" else natural_spline)(value, self.numbers)
+        if self.kind == "logical":
+            return [1 - value, value]
+        return _CURVES[self.kind](value, self.numbers)
+
+
+@dataclass(frozen=True)
+class Column:
+    """The product of one column from each part of a term."""
+
+    name: str
+    term: Term
+    picks: tuple[int, ...]  # which column of each part
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """One penalised curve. In an interaction with a factor, each level has its own."""
+
+    name: str
+    columns: list[int]
+    knots: tuple[float, ...]
+
+    @property
+    def roughness(self) -> Array:
+        return curves.roughness(self.knots)
 
 
 @dataclass(frozen=True)
 class Design:
     formula: str
     bases: tuple[Basis, ...] = ()  # one for each of the formula's parts
+    left_out: tuple[str, ...] = ()  # columns of interactions to which R gives no coefficient
 
     @property
     def parsed(self) -> Formula:
@@ -54,44 +102,89 @@ class Design:
     def has_factors(self) -> bool:
         return any(basis.kind == "factor" for basis in self.bases)
 
-    @classmethod
-    def learn(cls, formula: str, lookup: Lookup) -> "Design":
-        return cls(formula, tuple(_learn(part, lookup) for part in parse_formula(formula).parts))
+    @cached_property
+    def basis_of(self) -> dict[Node, Basis]:
+        return dict(zip(self.parsed.parts, self.bases, strict=True))
 
-    def _layout(self) -> list[list[tuple[Node, int, str]]]:
-        """For each column, the (part, column of the part, name) that are multiplied to make it."""
-        formula = self.parsed
-        bases = dict(zip(formula.parts, self.bases, strict=True))
-        present = {frozenset(term) for term in (*formula.terms, *[()] * formula.intercept)}
-        layout: list[list[tuple[Node, int, str]]] = []
-        for term in formula.terms:
+    @classmethod
+    def learn(cls, formula: str, rows: Rows) -> "Design":
+        design = cls(formula, tuple(_learn(part, rows) for part in parse_formula(formula).parts))
+        _refuse_ratios(design)
+        return replace(design, left_out=_reference_levels_of_r(design))
+
+    @cached_property
+    def layout(self) -> list[Column]:
+        present = {frozenset(term) for term in self.parsed.terms}
+        layout = []
+        if self.parsed.intercept:
+            present.add(frozenset())
+            layout.append(Column("Intercept", INTERCEPT, ()))
+        for term in self.parsed.terms:
             choices = []
             for part in term:
-                basis, name = bases[part], source(part)
-                if basis.kind == "factor":
-                    # As in R, the first level is left out where the rest of the term stands alone as well.
-                    first = int(frozenset(term) - {part} in present)
-                    choices.append([(part, i, f"{name}[{level}]") for i, level in enumerate(basis.levels)][first:])
-                    if len(term) == 1:
-                        present.add(frozenset())
-                elif basis.kind == "number":
-                    choices.append([(part, 0, name)])
-                else:
-                    choices.append([(part, i, f"{name}[{i + 1}]") for i in range(_degrees(part))])
-            layout += map(list, product(*choices))
-        return layout
+                basis = self.basis_of[part]
+                suffixes = dict(enumerate(basis.suffixes()))
+                # The first level is left out where the rest of the term stands alone as well.
+                if basis.has_levels and frozenset(term) - {part} in present:
+                    del suffixes[0]
+                    if basis.kind == "logical":
+                        suffixes[1] = ""
+                elif basis.has_levels and len(term) == 1:
+                    present.add(frozenset())  # its levels stand in for the intercept
+                choices.append([(index, source(part) + suffix) for index, suffix in suffixes.items()])
+            for chosen in product(*choices):
+                picks, names = zip(*chosen, strict=True)
+                layout.append(Column(":".join(names), term, picks))
+        return [column for column in layout if column.name not in self.left_out]
 
     def names(self) -> list[str]:
-        return ["Intercept"] * self.parsed.intercept + [":".join(n for *_, n in column) for column in self._layout()]
+        return [column.name for column in self.layout]
+
+    def names_in(self, terms: tuple[Term, ...]) -> list[str]:
+        return [column.name for term in terms for column in self.layout if set(column.term) == set(term)]
+
+    def varying(self, column: str) -> list[str]:
+        """The coefficients that have a random effect for each level of a column."""
+        random_terms = [random for random in self.parsed.random_terms if random.column == column]
+        return [name for random in random_terms for name in self.names_in(random.terms)]
+
+    def smooths(self) -> list[Smooth]:
+        found: dict[str, Smooth] = {}
+        for place, column in enumerate(self.layout):
+            bases = [self.basis_of[part] for part in column.term]
+            knots = next((basis.numbers for basis in bases if basis.kind == "smooth"), None)
+            if knots is not None:
+                name = ":".join(
+                    source(part) + ("" if basis.kind == "smooth" else basis.suffixes()[pick])
+                    for part, basis, pick in zip(column.term, bases, column.picks, strict=True)
+                )
+                found.setdefault(name, Smooth(name, [], knots)).columns.append(place)
+        return list(found.values())
+
+    def unpenalised(self) -> Array:
+        """The coefficients that make each column with no penalty: a plain term, or a smooth's straight line."""
+        weights = np.eye(len(self.layout))
+        kept = np.ones(len(self.layout), bool)
+        for smooth in self.smooths():
+            first, *later = smooth.columns
+            weights[smooth.columns, first] = (np.array(smooth.knots[1:]) - smooth.knots[0]) / np.ptp(smooth.knots)
+            kept[later] = False
+        return weights[:, kept]
 
     def columns(self, lookup: Lookup) -> list[Array]:
         """The columns, which broadcast against one another."""
-        parts = {
-            part: basis.columns(_value(part, lookup, numeric=basis.kind != "factor"))
-            for part, basis in zip(self.parsed.parts, self.bases, strict=True)
-        }
-        products = [reduce(np.multiply, (parts[part][i] for part, i, _ in column)) for column in self._layout()]
-        return [np.array(1.0)] * self.parsed.intercept + products
+        parts = {}
+        for part, basis in self.basis_of.items():
+            value = (evaluate if basis.kind == "factor" else evaluate_numbers)(inner(part), lookup)
+            parts[part] = basis.columns(value)
+        return self._products(parts)
+
+    def _products(self, parts: dict[Node, list[Array]]) -> list[Array]:
+        products = []
+        for column in self.layout:
+            factors = [parts[part][pick] for part, pick in zip(column.term, column.picks, strict=True)]
+            products.append(reduce(np.multiply, factors) if factors else np.array(1.0))
+        return products
 
     def matrix(self, lookup: Lookup, rows: int) -> Array:
         return np.column_stack([np.broadcast_to(column, rows) for column in self.columns(lookup)])
@@ -99,20 +192,65 @@ class Design:
     def offset(self, lookup: Lookup) -> Array:
         return sum((evaluate_numbers(node, lookup) for node in self.parsed.offsets), np.array(0.0))
 
+    def without_aliases(self) -> "Design":
+        """Less the columns that repeat earlier ones whatever the data, as the last of `1 + habitat:soil` does."""
+        if not any(len(term) > 1 for term in self.parsed.terms) or self.smooths():
+            return self
+        random, rows = np.random.default_rng(0), 30 * len(self.layout)
+        parts = {}
+        for part, basis in self.basis_of.items():
+            width = len(basis.suffixes())
+            if basis.has_levels:
+                parts[part] = list(np.eye(width)[:, random.integers(width, size=rows)])
+            else:
+                parts[part] = list(random.normal(size=(width, rows)))
+        made_up = np.column_stack([np.broadcast_to(column, rows) for column in self._products(parts)])
+        aliases = [self.layout[place].name for place in repeated_columns(made_up)]
+        return replace(self, left_out=(*self.left_out, *aliases))
+
 
 def inner(part: Node) -> Node:
-    """The expression inside I(), C(), poly() or ns()."""
-    return part.arguments[0] if isinstance(part, Call) and part.function in ("I", "C", "poly", "ns") else part
+    """The expression inside I(), C(), poly(), ns() or s()."""
+    return part.arguments[0] if isinstance(part, Call) and part.function in ("I", "C", "poly", "ns", "s") else part
 
 
-def _value(part: Node, lookup: Lookup, *, numeric: bool) -> Value:
-    return (evaluate_numbers if numeric else evaluate)(inner(part), lookup)
+def repeated_columns(matrix: Array) -> list[int]:
+    """The columns that are weighted sums of those before them."""
+    norms = np.linalg.norm(matrix, axis=0)
+    triangle = np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r")
+    kept, repeated = list(range(matrix.shape[1])), []
+    while True:
+        new_parts = np.zeros(len(kept))
+        diagonal = np.diag(np.linalg.qr(triangle[:, kept], mode="r"))
+        new_parts[: len(diagonal)] = np.abs(diagonal)
+        if (new_parts >= 1e-9).all():
+            return repeated
+        repeated.append(kept.pop(int(np.argmax(new_parts < 1e-9))))
 
 
-def _degrees(part: Node) -> int:
-    assert isinstance(part, Call)
-    assert isinstance(part.arguments[1], Number)
-    return int(part.arguments[1].value)
+def _reference_levels_of_r(design: Design) -> tuple[str, ...]:
+    """R also leaves out a first level where the rest of the term lies inside an earlier one: `a:b + a:c`."""
+    terms = [set(term) for term in design.parsed.terms]
+    main_factor = any(len(term) == 1 and design.basis_of[term[0]].has_levels for term in design.parsed.terms)
+    owes_a_level = not design.parsed.intercept and not main_factor  # then R's first such factor keeps them all
+    left_out: list[str] = []
+    for number, term in enumerate(design.parsed.terms):
+        for place, part in enumerate(term):
+            rest = set(term) - {part}
+            if not (rest and design.basis_of[part].has_levels and any(rest <= other for other in terms[:number])):
+                continue
+            if not owes_a_level:
+                left_out += [c.name for c in design.layout if c.term == term and c.picks[place] == 0]
+            owes_a_level = False
+    return tuple(dict.fromkeys(left_out))
+
+
+def _refuse_ratios(design: Design) -> None:
+    for outer, nested in design.parsed.nestings:
+        if not any(design.basis_of[part].has_levels for part in outer if part in design.basis_of):
+            left, right = term_source(outer), term_source(nested)
+            cause = f"in a formula, a bare `{left}/{right}` is not arithmetic: R would silently fit another model."
+            raise InputError(cause, fix=f"Write `I({left}/{right})` for a ratio, or `C({left})/{right}` to nest.")
 
 
 def _labelled(value: Value) -> tuple[Array, list[str]]:
@@ -122,47 +260,31 @@ def _labelled(value: Value) -> tuple[Array, list[str]]:
     return codes.reshape(value.shape), [label(level) for level in levels.tolist()]
 
 
-def _learn(part: Node, lookup: Lookup) -> Basis:
-    function = part.function if isinstance(part, Call) else ""
-    value = _value(part, lookup, numeric=function in ("poly", "ns"))
-    if function == "C" or isinstance(value, Text):
-        codes, labels = _labelled(value)
+def _learn(part: Node, rows: Rows) -> Basis:
+    if isinstance(part, Call) and part.function in ("poly", "ns", "s"):
+        return _learn_curves(part, rows.numbers(inner(part)))
+    if (isinstance(part, Call) and part.function == "C") or rows.is_factor(inner(part)):
+        codes, labels = _labelled(evaluate(inner(part), rows.lookup))
         counts = np.bincount(codes, minlength=len(labels))
         levels = tuple(name for name, count in zip(labels, counts, strict=True) if count)
         return Basis("factor", levels, tuple((counts[counts > 0] / len(codes)).tolist()))
-    if function not in ("poly", "ns"):
-        return Basis("number")
-    degrees = _degrees(part)
-    knots = np.quantile(value, np.linspace(0, 1, degrees + 1))
-    if len(np.unique(value)) <= degrees or (function == "ns" and np.diff(knots).min() <= 0):
-        raise InputError(f"there are too few distinct values for `{source(part)}`.", fix="Lower its number.")
-    if function == "ns":
+    return Basis("logical", ("FALSE", "TRUE")) if rows.is_logical(inner(part)) else Basis("number")
+
+
+def _learn_curves(part: Call, values: Array) -> Basis:
+    distinct = np.unique(values)
+    number = next((int(argument.value) for argument in part.arguments[1:] if isinstance(argument, Number)), None)
+    too_few = f"there are too few distinct values for `{source(part)}`"
+    if part.function == "s":
+        count = number or int(np.clip(len(distinct), 3, _USUAL_KNOTS))
+        if len(distinct) < count:
+            simpler = source(Call("s", (inner(part),)) if len(distinct) >= 3 else inner(part))
+            raise InputError(f"{too_few}: {len(distinct)}.", fix=f"Write `{simpler}`.")
+        return Basis("smooth", numbers=tuple(np.quantile(distinct, np.linspace(0, 1, count)).tolist()))
+    assert number is not None
+    knots = np.quantile(values, np.linspace(0, 1, number + 1))
+    if len(distinct) <= number or (part.function == "ns" and np.diff(knots).min() <= 0):
+        raise InputError(f"{too_few}.", fix="Lower its number.")
+    if part.function == "ns":
         return Basis("ns", numbers=tuple(knots.tolist()))
-    centres: list[float] = []
-    norms: list[float] = []
-    before, current = np.zeros_like(value), np.ones_like(value)
-    for _ in range(degrees):
-        centres.append(float(np.mean(value * current**2)))
-        following = (value - centres[-1]) * current - (norms[-1] if norms else 0) * before
-        norms.append(float(np.sqrt(np.mean(following**2))))
-        before, current = current, following / norms[-1]
-    return Basis("poly", numbers=(*centres, *norms))
-
-
-def _orthogonal_polynomials(x: Array, numbers: tuple[float, ...]) -> list[Array]:
-    """The three-term recurrence, scaled so that each column has variance 1 in the data."""
-    centres, norms = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
-    columns = [np.zeros_like(x), np.ones_like(x)]
-    for centre, norm, norm_before in zip(centres, norms, (0.0, *norms), strict=False):
-        columns.append(((x - centre) * columns[-1] - norm_before * columns[-2]) / norm)
-    return columns[2:]
-
-
-def natural_spline(x: Array, knots: tuple[float, ...]) -> list[Array]:
-    """Truncated powers that span the same curves as R's ns(): cubic between the knots, straight beyond them."""
-    span = knots[-1] - knots[0]
-
-    def bend(knot: float) -> Array:
-        return (np.maximum(x - knot, 0) ** 3 - np.maximum(x - knots[-1], 0) ** 3) / ((knots[-1] - knot) * span**2)
-
-    return [(x - knots[0]) / span, *(bend(knot) - bend(knots[-2]) for knot in knots[:-2])]
+    return Basis("poly", numbers=curves.polynomial_recurrence(values, number))

@@ -6,13 +6,13 @@ import numpy as np
 
 from ipmfit import limits
 from ipmfit.messages import InputError, Notice, listed
-from ipmfit.rates.design import Design, inner
-from ipmfit.rates.families import FAMILIES
+from ipmfit.rates.design import Design, inner, repeated_columns
+from ipmfit.rates.families import FAMILIES, Family
 from ipmfit.rates.model import Fitted
 from ipmfit.rates.rows import Rows
 from ipmfit.spec.evaluation import Text, evaluate, is_missing
 from ipmfit.spec.expressions import Node, Number, names, parse, source, walk
-from ipmfit.spec.formulas import parse_formula
+from ipmfit.spec.formulas import INTERCEPT, is_smooth, parse_formula, term_source
 from ipmfit.spec.rates import FitSpec
 from ipmfit.types import Array
 
@@ -43,7 +43,7 @@ class Observations:
 
 
 def _variables(spec: FitSpec) -> list[Node]:
-    formulas = [parse_formula(text) for text in (spec.fit, spec.sd) if text]
+    formulas = [parse_formula(text) for text in (spec.fit, *spec.further_formulas.values()) if text]
     nodes = [node for f in formulas for node in (f.response, *map(inner, f.parts), *f.offsets) if node is not None]
     return nodes + ([parse(spec.trials)] if spec.trials else [])
 
@@ -60,8 +60,10 @@ def usable_rows(spec: FitSpec, table: Rows) -> Array:
         faulty = np.zeros(len(table), bool)
         if not isinstance(value, Text):
             complete = np.logical_and.reduce([table.has(name) for name in names(node)])
-            asked_for = any(isinstance(item, Number) and np.isnan(item.value) for item in walk(node))
-            faulty |= np.isinf(value) | (np.isnan(value) & complete & (not asked_for))
+            faulty |= np.isinf(value)
+            mentions_na = any(isinstance(item, Number) and np.isnan(item.value) for item in walk(node))
+            if not mentions_na:
+                faulty |= np.isnan(value) & complete
         undefined.append((node, faulty))
         usable &= faulty | ~is_missing(value)
     for node, faulty in undefined:
@@ -75,7 +77,7 @@ def usable_rows(spec: FitSpec, table: Rows) -> Array:
 
 def observe(name: str, spec: FitSpec, table_name: str, table: Rows, usable: Array) -> Observations:
     assert spec.fit is not None
-    formula, family = parse_formula(spec.fit), FAMILIES[spec.family or ""]
+    formula = parse_formula(spec.fit)
     assert formula.response is not None
     way_out = _WAYS_OUT.get(name, _WAY_OUT)
     if not usable.any():
@@ -83,51 +85,95 @@ def observe(name: str, spec: FitSpec, table_name: str, table: Rows, usable: Arra
         why = f"no row has {needs}" + (f" where `{spec.where}`" if spec.where else "")
         raise InputError(f"nothing to fit: {_NOTHING[name]} ({why})." if name in _NOTHING else f"{why}.", fix=way_out)
     rows = table.subset(usable)
-    y, response, notices = rows.numbers(formula.response), source(formula.response), []
+    y = rows.numbers(formula.response)
+    response = source(formula.response)
     trials = rows.numbers(parse(spec.trials)) if spec.trials else np.ones(len(rows))
+    family = FAMILIES[spec.family or ""]
+    notices = []
     if family.name == "poisson" and (y != np.round(y)).any():
         family = FAMILIES["quasi-poisson"]
         finding = f"`{response}` is not always a whole number, so `{name}` was fitted as quasi-Poisson."
         notices.append(Notice("quasi-poisson", finding, f"To say so yourself: `{name}: {{family: quasi-poisson}}`."))
     refused, needed = family.refuses(y / trials)
     if family.name == "binomial" and not spec.trials:
-        refused, needed = (y != 0) & (y != 1), "0 or 1 (for a number of successes, add `trials`)"
-    if (refused := refused | (trials < 0)).any():
+        refused = (y != 0) & (y != 1)
+        needed = "0 or 1 (for a number of successes, add `trials`)"
+    refused = refused | (trials < 0)
+    if refused.any():
         cause = f"`{response}` has values such as {y[refused][0]:g} in {rows.locate(refused)}."
         raise InputError(cause, fix=f"For the {family.name} family it must be {needed}.")
     if not family.continuous and family.name != "binomial" and not y.any():
         raise InputError(f"all {len(y):,} counts of `{response}` are zero.", fix=way_out)
 
-    texts = [spec.fit, spec.sd or "~ 1", "~ 1", "~ 1"][: len(family.parameters)]
-    designs = tuple(Design.learn(text, rows.lookup) for text in texts)
-    random = {column: rows.levels(column) for column in formula.random}
+    designs = [Design.learn(text, rows) for text in _formulas(spec, family)]
     coefficients = sum(len(design.names()) for design in designs)
-    if coefficients + sum(len(levels) for _, levels in random.values()) > limits.COEFFICIENTS_PER_RATE:
-        cause = f"`{spec.fit}` has more than {limits.COEFFICIENTS_PER_RATE} coefficients and levels."
-        raise InputError(cause, fix="Use factors with fewer levels.")
-    if trials.sum() < coefficients + (not family.continuous) or len(rows) < coefficients:
+    if coefficients > limits.COEFFICIENTS_PER_RATE:
+        cause = f"`{spec.fit}` has more than {limits.COEFFICIENTS_PER_RATE} coefficients."
+        raise InputError(cause, fix="Use factors with fewer levels, or a random intercept such as `(1 | plot)`.")
+    outcomes_needed = coefficients if family.continuous else coefficients + 1
+    if trials.sum() < outcomes_needed or len(rows) < coefficients:
         kind = "recruits" if name == "recruit_size" else "rows"
+        if any(design.smooths() for design in designs):
+            way_out = "Use fewer knots, as in `s(size, k = 4)`, or a straight line."
         raise InputError(f"too few {kind}: {len(rows)}, for {coefficients} parameter(s) of `{spec.fit}`.", fix=way_out)
-    for column, (_, levels) in random.items():
-        if len(levels) < 2:
-            raise InputError(f"`(1 | {column})` needs at least two levels, and has one.", fix="Remove it.")
     if family.continuous and np.ptp(y) == 0:
         raise InputError(f"`{response}` has a single distinct value, {y[0]:g}, and so no spread.", fix=way_out)
-    matrices = [design.matrix(rows.lookup, len(rows)) for design in designs]
-    for design, matrix in zip(designs, matrices, strict=True):
-        _refuse_collinear(design, matrix)
+    designs, matrices = map(list, zip(*(_of_full_rank(design, rows) for design in designs), strict=True))
+    random = {column: _levels_present(rows, column) for column in formula.random}
+    _check_random(designs[0], random, family, len(rows))
     offset = np.broadcast_to(designs[0].offset(rows.lookup), len(rows))
-    rate = Fitted(family.name, designs, spec.where, spec.trials, table_name)
+    rate = Fitted(family.name, tuple(designs), spec.where, spec.trials, table_name)
     return Observations(rate, np.flatnonzero(usable), rows, y / trials, trials, matrices, offset, random, (*notices,))
 
 
-def _refuse_collinear(design: Design, matrix: Array) -> None:
-    norms = np.linalg.norm(matrix, axis=0)
-    left = np.abs(np.diag(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r")))
-    for term, column, new in zip(design.names(), matrix.T, left, strict=True):
-        if new < 1e-9:
-            if np.ptp(column) == 0:
-                cause = f"`{term}` has a single distinct value, {column[0]:g}, so its effect cannot be estimated."
-            else:
-                cause = f"`{term}` is collinear with the terms before it in `{design.formula}`."
-            raise InputError(cause, fix="Remove it from the formula; `~ 1` fits a constant.")
+def _formulas(spec: FitSpec, family: Family) -> list[str]:
+    """One for each of the family's parameters."""
+    keys = family.formula_keys
+    for key in spec.further_formulas:
+        if key not in keys:
+            raise InputError(f"the {family.name} family has no `{key}`.", fix="Remove it, or use another family.")
+    return [spec.fit or "", *(spec.further_formulas.get(key, "~ 1") for key in keys)]
+
+
+def _of_full_rank(design: Design, rows: Rows) -> tuple[Design, Array]:
+    """The design and its matrix, if every coefficient can be estimated. A penalty sees to those of wiggles."""
+    matrix = design.matrix(rows.lookup, len(rows))
+    unpenalised = design.unpenalised()
+    repeated = repeated_columns(matrix @ unpenalised)
+    if not repeated:
+        return design, matrix
+    if (smaller := design.without_aliases()) != design:
+        return _of_full_rank(smaller, rows)
+    place = int(np.flatnonzero(unpenalised[:, repeated[0]])[0])
+    column, values = design.layout[place], matrix[:, place]
+    fix = "Remove it from the formula; `~ 1` fits a constant."
+    if len(column.term) > 1 and not values.any():
+        cause = f"no row has `{column.name}`, so its effect cannot be estimated."
+        fix = "Leave out the interaction, or merge levels."
+    elif np.ptp(values) == 0:
+        cause = f"`{column.name}` has a single distinct value, {values[0]:g}, so its effect cannot be estimated."
+    elif any(map(is_smooth, column.term)):
+        cause = f"the straight part of `{term_source(column.term)}` is collinear with the terms before it."
+        fix = "A smooth includes its straight line: write `s(size)` without `size`. Each level needs several sizes."
+    else:
+        cause = f"`{column.name}` is collinear with the terms before it in `{design.formula}`."
+    raise InputError(cause, fix=fix)
+
+
+def _levels_present(rows: Rows, column: str) -> tuple[Array, tuple[str | float, ...]]:
+    codes, levels = rows.levels(column)
+    present, codes = np.unique(codes, return_inverse=True)
+    return codes, tuple(levels[code] for code in present)
+
+
+def _check_random(
+    design: Design, random: dict[str, tuple[Array, tuple[str | float, ...]]], family: Family, rows: int
+) -> None:
+    for random_term in design.parsed.random_terms:
+        if random_term.terms != (INTERCEPT,):
+            raise InputError(f"`{design.formula}` has a random slope.", fix="Only `(1 | year)` fits.")
+    for column, (_, levels) in random.items():
+        if len(levels) < 2:
+            raise InputError(f"`(1 | {column})` needs at least two levels, and has one.", fix="Remove it.")
+        if len(levels) > limits.COEFFICIENTS_PER_RATE:
+            raise InputError(f"`{column}` has too many levels.", fix="Use factors with fewer levels.")

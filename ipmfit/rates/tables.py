@@ -6,22 +6,27 @@ import pandas as pd
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import SIZE_NAMES, Fitted, Given, GivenDistribution, Rate
+from ipmfit.rates.regression import Regression
 from ipmfit.rates.values import mean_value
 from ipmfit.spec.expressions import Name, source
 from ipmfit.types import Array
 
 _TYPES = {"rate": "str", "term": "str", "estimate": float, "se": float, "n": "Int64", "kind": "str"}
+_TEXTS = ["rate", "form", "family", "definition", "sd", "where", "trials", "table", "basis"]
+_SHAPES = ["skew", "tail", "df"]
 
 
 def coefficient_table(fit: Fit, sampling_errors: Array) -> pd.DataFrame:
     """The parameter vector in order; then, as `derived`, the value of each rate that is worked out from the census."""
-    model, se, n = fit.model, np.where(sampling_errors > 0, sampling_errors, np.nan), np.full(len(fit.estimate), np.nan)
+    model = fit.model
+    se = np.where(sampling_errors > 0, sampling_errors, np.nan)
+    n = np.full(len(fit.estimate), np.nan)
     for estimator in fit.estimators:
         n[fit.places(estimator)] = estimator.n
     for regression in fit.regressions:
         se[fit.places(regression)] = regression.se
     estimates = np.where([key.kind == "total" for key in model.keys], np.nan, fit.estimate)
-    rows = [(key.rate, key.term, *own, key.kind) for key, *own in zip(model.keys, estimates, se, n, strict=True)]
+    rows = [(key.rate, key.term, estimates[i], se[i], n[i], key.kind) for i, key in enumerate(model.keys)]
     for name in dict.fromkeys(key.rate for key in model.keys if key.kind == "statistic" and key.rate in model.rates):
         if not model.uses(name) & set(SIZE_NAMES) and not model.density_dependent:
             value = mean_value(model, fit.estimate[None], np.zeros(1), source(Name(name)))[0, 0]
@@ -31,22 +36,21 @@ def coefficient_table(fit: Fit, sampling_errors: Array) -> pd.DataFrame:
 
 def rate_table(fit: Fit) -> pd.DataFrame:
     """What each rate is, with the defaults filled in."""
-    counts = {regression.name: len(regression.y) for regression in fit.regressions}
-    rows = [
-        {"rate": name, "form": rate.form, **_described(rate), "n": counts.get(name)}
-        for name, rate in fit.model.rates.items()
-    ]
-    texts = ["rate", "form", "family", "definition", "sd", "where", "trials", "table", "basis"]
-    return pd.DataFrame(rows, columns=[*texts, "n"]).astype(dict.fromkeys(texts, "str") | {"n": "Int64"})
+    rows = {name: {"rate": name, "form": rate.form, **_described(rate)} for name, rate in fit.model.rates.items()}
+    for regression in fit.regressions:
+        rows[regression.name] |= {"basis": _bases(regression), "n": len(regression.y)}
+    table = pd.DataFrame(list(rows.values()), columns=[*_TEXTS, "n", *_SHAPES])
+    return table.astype(dict.fromkeys([*_TEXTS, *_SHAPES], "str") | {"n": "Int64"})
 
 
-def _described(rate: Rate) -> dict[str, str | None]:
+def _described(rate: Rate) -> dict[str, object]:
     if isinstance(rate, Given):
         return {"definition": rate.expression or "value"}
     if isinstance(rate, Fitted):
-        spread = None if all(design.is_constant for design in rate.designs[1:]) else rate.designs[1].formula
-        own = {"sd": spread, "where": rate.where, "trials": rate.trials, "table": rate.table}
-        return {"family": rate.family, "definition": rate.designs[0].formula, **own, "basis": _bases(rate)}
+        later = zip(FAMILIES[rate.family].formula_keys, rate.designs[1:], strict=True)
+        formulas = {key: design.formula for key, design in later if not design.is_constant}
+        rows_used = {"where": rate.where, "trials": rate.trials, "table": rate.table}
+        return {"family": rate.family, "definition": rate.designs[0].formula, **formulas, **rows_used}
     assert isinstance(rate, GivenDistribution)
     parts = []
     for part in rate.components:
@@ -56,15 +60,23 @@ def _described(rate: Rate) -> dict[str, str | None]:
     return {"family": rate.components[0].family if len(parts) == 1 else "mixture", "definition": " + ".join(parts)}
 
 
-def _bases(rate: Fitted) -> str | None:
+def _bases(regression: Regression) -> str | None:
     """What the terms of splines and polynomials are, so that a reader can work the rate out from its coefficients."""
     told = []
-    for design in rate.designs:
-        for part, basis in zip(design.parsed.parts, design.bases, strict=True):
-            name, numbers = source(part), [f"{number:.6g}" for number in basis.numbers]
+    freedom = iter(regression.smooth_freedom())
+    for design in regression.rate.designs:
+        for part, basis in design.basis_of.items():
+            numbers = [f"{number:.6g}" for number in basis.numbers]
             if basis.kind == "ns":
-                told.append(f"{name} has knots at {', '.join(numbers)}")
+                told.append(f"{source(part)} has knots at {', '.join(numbers)}")
             elif basis.kind == "poly":
                 centres, norms = (", ".join(half) for half in np.split(np.array(numbers), 2))
-                told.append(f"{name} has centres {centres} and norms {norms}")
+                told.append(f"{source(part)} has centres {centres} and norms {norms}")
+            elif basis.kind == "smooth":
+                told.append(
+                    f"{source(part)} is the natural cubic spline that is 0 at {numbers[0]} and whose coefficients are "
+                    f"its heights at {', '.join(numbers[1:])}"
+                )
+        for smooth in design.smooths():
+            told.append(f"{smooth.name} in {design.formula} has {next(freedom):.1f} effective degrees of freedom")
     return "; ".join(dict.fromkeys(told)) or None

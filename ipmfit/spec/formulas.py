@@ -1,16 +1,28 @@
-"""Model formulas as in R, such as `survival ~ size * C(plot) + (1 | year)`, on the expression parser."""
+"""Model formulas as in R, such as `survival ~ s(size) + C(plot) + (size | year)`, on the expression parser."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 from ipmfit import limits
 from ipmfit.messages import InputError
-from ipmfit.spec.expressions import FUNCTIONS, Call, Name, Node, Number, Parser, names, source, walk
+from ipmfit.spec.expressions import FUNCTIONS, MANY, Call, Name, Node, Number, Parser, names, source, walk
 
 Term = tuple[Node, ...]  # the product of its parts; several parts make an interaction
+INTERCEPT: Term = ()
 
-_TERM_FUNCTIONS = {"I": (1, 1), "C": (1, 1), "factor": (1, 1), "offset": (1, 1), "poly": (2, 2), "ns": (2, 2)}
+_FACTOR_FUNCTIONS = ("C", "factor", "as.factor")
+_TERM_FUNCTIONS = dict.fromkeys(["I", "offset", *_FACTOR_FUNCTIONS], (1, 1))
+_TERM_FUNCTIONS |= {"poly": (2, 2), "ns": (2, 2), "s": (1, MANY)}
 _MOST_DEGREES = 20
+_FEWEST_KNOTS, _MOST_KNOTS = 3, 40
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """Effects that vary among the levels of a column, and that may be correlated with one another."""
+
+    column: str
+    terms: tuple[Term, ...]
 
 
 @dataclass(frozen=True)
@@ -19,28 +31,61 @@ class Formula:
     terms: tuple[Term, ...]
     intercept: bool
     offsets: tuple[Node, ...]
-    random: tuple[str, ...]  # the columns that have a random intercept
+    random_terms: tuple[RandomTerm, ...] = ()
+    nestings: tuple[tuple[Term, Term], ...] = ()  # the two sides of each `a / b`
 
     @property
     def parts(self) -> list[Node]:
-        return list(dict.fromkeys(part for term in self.terms for part in term))
+        return list(_all_parts(list(self.terms)))
 
     @property
     def predictors(self) -> list[str]:
         """The columns that the fixed effects and the offsets use."""
         return list(dict.fromkeys(name for node in (*self.parts, *self.offsets) for name in names(node)))
 
+    @property
+    def random(self) -> tuple[str, ...]:
+        """The columns that have random effects."""
+        return tuple(dict.fromkeys(random.column for random in self.random_terms))
+
+
+def term_source(term: Term) -> str:
+    return ":".join(map(source, term)) or "1"
+
+
+def random_source(random: RandomTerm) -> str:
+    """A random term as it is written in a formula."""
+    written = [term_source(term) for term in random.terms if term != INTERCEPT]
+    if INTERCEPT not in random.terms:
+        written.insert(0, "0")
+    return f"({' + '.join(written) or '1'} | {source(Name(random.column))})"
+
+
+def is_smooth(part: Node) -> bool:
+    return isinstance(part, Call) and part.function == "s"
+
 
 class _FormulaParser(Parser):
+    """From the loosest operator to the tightest: + and -, * and /, %in%, the colon, and ^."""
+
     def __init__(self, text: str) -> None:
         super().__init__(text, FUNCTIONS | _TERM_FUNCTIONS)
         self.intercept = True
+        self.removing = False  # whether what is being read comes after a minus
         self.offsets: list[Node] = []
-        self.random: list[str] = []
-        # R's named argument, as in ns(size, df = 3), means the same as the bare number.
+        self.random: list[RandomTerm] = []
+        self.nestings: list[tuple[Term, Term]] = []
+        self._drop_argument_names()
+
+    def _drop_argument_names(self) -> None:
+        """R's named argument, as in ns(size, df = 3), means the same as the bare number."""
         for index in range(len(self.tokens) - 2, 0, -1):
-            if [token.text for token in self.tokens[index : index + 2]] in (["df", "="], ["degree", "="]):
+            name, following = self.tokens[index].text, self.tokens[index + 1].text
+            if following == "=" and name in ("df", "degree", "k"):
                 del self.tokens[index : index + 2]
+            elif following == "=" and name in ("by", "bs"):
+                fix = "For a curve in each level, write `habitat + s(size):habitat`. The basis is a cubic spline."
+                raise InputError(f"`{name} =` cannot be used in `{self.text}`.", fix=fix)
 
     def formula(self) -> Formula:
         if not any(token.kind == "symbol" and token.text == "~" for token in self.tokens):
@@ -51,86 +96,175 @@ class _FormulaParser(Parser):
         self.finish()
         if not terms and not self.intercept:
             raise InputError(f"`{self.text}` has nothing to estimate.", fix="Keep the intercept, or add a term.")
-        ordered = tuple(sorted(terms, key=len))
-        return Formula(response, ordered, self.intercept, tuple(self.offsets), tuple(dict.fromkeys(self.random)))
+        for term in terms:
+            if sum(map(is_smooth, term)) > 1:
+                raise InputError(
+                    f"`{term_source(term)}` multiplies two smooths.", fix="Add them, or use `ns()` in one."
+                )
+        return Formula(
+            response,
+            tuple(sorted(terms, key=len)),
+            self.intercept,
+            tuple(dict.fromkeys(self.offsets)),
+            tuple(dict.fromkeys(self.random)),
+            tuple(self.nestings),
+        )
 
     def _sum(self) -> list[Term]:
         self.descend()
         terms: list[Term] = []
-        removing = self.take("-")
+        removing_outside = self.removing
         while True:
+            minus = self.take("-")
+            self.removing = removing_outside != minus
             if self.token.kind == "number" and self.token.text in ("0", "1"):
-                self.intercept = (self.token.text == "1") != removing
-                self.position += 1
-            elif removing:
+                self._set_intercept()
+            elif minus:
                 removed = [set(term) for term in self._product()]
                 terms = [term for term in terms if set(term) not in removed]
             else:
                 terms = _distinct(terms + self._product())
-            removing = self.take("-")
-            if not (removing or self.take("+")):
-                self.nesting -= 1
-                return terms
+            if not (self.sees("-") or self.take("+")):
+                break
+        self.removing = removing_outside
+        self.nesting -= 1
+        return terms
+
+    def _set_intercept(self) -> None:
+        self.intercept = (self.token.text == "1") != self.removing
+        self.position += 1
+        if self.sees("*", ":", "/", "^"):
+            fix = "Leave the number out, or put the arithmetic inside `I(...)`."
+            raise InputError(f"in `{self.text}`, a bare 0 or 1 is the intercept, and is not arithmetic.", fix=fix)
 
     def _product(self) -> list[Term]:
+        terms = self._within()
+        while self.sees("*", "/"):
+            if self.take("*"):
+                right = self._within()
+                terms = _distinct(terms + right + _crossed(terms, right))
+                continue
+            if self.tokens[self.position + 1].kind == "number":
+                raise self._not_arithmetic(terms)
+            self.expect("/")
+            right = self._within()
+            self.nestings.append((_all_parts(terms), _all_parts(right)))
+            terms = _distinct(terms + _crossed([_all_parts(terms)], right))
+        return terms
+
+    def _within(self) -> list[Term]:
         terms = self._interaction()
-        while self.take("*"):
-            right = self._interaction()
-            terms = _distinct(terms + right + _crossed(terms, right))
+        while self.take("%"):
+            self.expect("in")
+            self.expect("%")
+            terms = _crossed(terms, [_all_parts(self._interaction())])
         return terms
 
     def _interaction(self) -> list[Term]:
-        terms = self._part()
+        terms = self._power()
         while self.take(":"):
-            terms = _crossed(terms, self._part())
+            right = self._power()
+            if not terms or not right:
+                cause = f"`{self.text}` has an offset, an intercept or a random term in an interaction."
+                raise InputError(cause, fix="Make it a term of its own. For a product, write `offset(a * b)`.")
+            terms = _crossed(terms, right)
         return terms
+
+    def _power(self) -> list[Term]:
+        """`(a + b + c)^2` is the terms and their interactions in pairs."""
+        terms = self._part()
+        if not self.sees("^"):
+            return terms
+        order = self.tokens[self.position + 1].text
+        if len(terms) < 2 or order not in list("23456789"):
+            raise self._not_arithmetic(terms)
+        self.position += 2
+        expanded = terms
+        for _ in range(int(order) - 1):
+            expanded = _distinct(expanded + _crossed(expanded, terms))
+        return expanded
+
+    def _not_arithmetic(self, terms: list[Term]) -> InputError:
+        base = term_source(terms[0]) if len(terms) == 1 else f"({' + '.join(map(term_source, terms))})"
+        written = f"{base}{self.token.text}{self.tokens[self.position + 1].text}"
+        cause = f"in a formula, a bare `{written}` is not arithmetic: R would silently fit another model."
+        return InputError(cause, fix=f"Write `I({written})`.")
 
     def _part(self) -> list[Term]:
-        if self.take("("):
-            terms = [] if self._random_intercept() else self._sum()
-            if self.sees("|"):
-                raise InputError(f"`{self.text}` has a random slope.", fix="Only random intercepts, `(1 | year)`, fit.")
-            self.expect(")")
-        else:
-            terms = self._single(self.atom())
-        if self.sees("^", "/"):
-            base = source(terms[0][0]) if len(terms) == 1 else "(...)"
-            written = f"{base}{self.token.text}{self.tokens[self.position + 1].text}"
-            cause = f"in a formula, a bare `{written}` is not arithmetic: R would silently fit another model."
-            raise InputError(
-                cause, fix=f"Write `I({written})`." + " For interactions, write `a * b`." * (len(terms) > 1)
-            )
+        if self.sees("."):
+            raise InputError(f"`.` in `{self.text}` would take every column.", fix="Name the terms, as in `~ size`.")
+        if not self.take("("):
+            return self._single(self.atom())
+        intercept_outside, offsets_outside = self.intercept, len(self.offsets)
+        if self._bar_follows():
+            self.intercept = True
+        terms = self._sum()
+        if self.take("|"):
+            if self.removing or len(self.offsets) > offsets_outside:
+                raise InputError(f"`{self.text}` has a random term that cannot be read.", fix="Write `+ (1 | year)`.")
+            self._add_random([INTERCEPT, *terms] if self.intercept else terms)
+            self.intercept = intercept_outside
+            terms = []
+        self.expect(")")
         return terms
 
-    def _random_intercept(self) -> bool:
-        if [token.text for token in self.tokens[self.position : self.position + 2]] != ["1", "|"]:
-            return False
-        self.position += 2
+    def _bar_follows(self) -> bool:
+        """Whether the brackets that have just opened hold a random term."""
+        depth = 1
+        for token in self.tokens[self.position :]:
+            depth += {"(": 1, ")": -1}.get(token.text, 0)
+            if depth == 0 or (depth == 1 and token.text == "|"):
+                return depth == 1
+        return False
+
+    def _add_random(self, terms: list[Term]) -> None:
+        uncorrelated = self.take("|")
         column = self.atom()
-        if not isinstance(column, Name) or not self.sees(")"):
+        if not isinstance(column, Name) or not self.sees(")") or not terms:
             fix = "For nested groups, add a column under census.columns that tells them apart."
-            raise InputError(f"in `{self.text}`, a random intercept takes one column, as in `(1 | year)`.", fix=fix)
-        self.random.append(column.name)
-        return True
+            raise InputError(f"in `{self.text}`, a random term takes one column, as in `(1 | year)`.", fix=fix)
+        if uncorrelated:
+            self.random += [RandomTerm(column.name, (term,)) for term in terms]
+        else:
+            self.random.append(RandomTerm(column.name, tuple(terms)))
 
     def _single(self, part: Node) -> list[Term]:
         if not names(part):
-            raise InputError(
-                f"`{source(part)}` in `{self.text}` uses no column.", fix="Put arithmetic inside `I(...)`."
-            )
+            fix = "Put arithmetic inside `I(...)`."
+            raise InputError(f"`{source(part)}` in `{self.text}` uses no column.", fix=fix)
         for inner in list(walk(part))[1:]:
             if isinstance(inner, Call) and inner.function in _TERM_FUNCTIONS:
                 raise InputError(f"`{source(inner)}` must be a term of its own in `{self.text}`.")
         if not isinstance(part, Call):
             return [(part,)]
         if part.function == "offset":
+            if self.removing:
+                fix = f"Write `+ offset({source(Call('negative', part.arguments))})`."
+                raise InputError(f"`- {source(part)}` does not subtract: R would silently add it.", fix=fix)
             self.offsets.append(part.arguments[0])
             return []
-        if part.function in ("poly", "ns"):
-            degrees = part.arguments[1]
-            if not (isinstance(degrees, Number) and degrees.value in range(1, _MOST_DEGREES + 1)):
-                raise InputError(f"`{source(part)}` needs a whole number from 1 to {_MOST_DEGREES} after the comma.")
-        return [(Call("C", part.arguments) if part.function == "factor" else part,)]
+        if part.function in _FACTOR_FUNCTIONS:
+            return [(Call("C", part.arguments),)]
+        if part.function in ("poly", "ns") and not _is_whole(part.arguments[1], 1, _MOST_DEGREES):
+            raise InputError(f"`{source(part)}` needs a whole number from 1 to {_MOST_DEGREES} after the comma.")
+        if is_smooth(part):
+            _check_knots(part)
+        return [(part,)]
+
+
+def _check_knots(smooth: Call) -> None:
+    knots = smooth.arguments[1:]
+    if len(knots) > 1 or not all(_is_whole(count, _FEWEST_KNOTS, _MOST_KNOTS) for count in knots):
+        cause = f"`{source(smooth)}` takes one predictor, and a whole `k` from {_FEWEST_KNOTS} to {_MOST_KNOTS}."
+        raise InputError(cause, fix="Write it like `s(size) + s(rain, k = 6)`.")
+
+
+def _is_whole(node: Node, least: int, most: int) -> bool:
+    return isinstance(node, Number) and node.value in range(least, most + 1)
+
+
+def _all_parts(terms: list[Term]) -> Term:
+    return tuple(dict.fromkeys(part for term in terms for part in term))
 
 
 def _distinct(terms: list[Term]) -> list[Term]:
@@ -143,7 +277,7 @@ def _distinct(terms: list[Term]) -> list[Term]:
 
 
 def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
-    return _distinct([tuple(dict.fromkeys(a + b)) for a in left for b in right])
+    return _distinct([_all_parts([a, b]) for a in left for b in right])
 
 
 @lru_cache(maxsize=1024)

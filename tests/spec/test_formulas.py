@@ -40,7 +40,7 @@ def test_intercept_offsets_and_random_intercepts_are_kept_apart():
     [
         ("y ~ size + size^2", r"I\(size\^2\)"),
         ("y ~ size + size**2", r"I\(size"),
-        ("y ~ (size | year)", "random slope"),
+        ("y ~ s(a):s(b)", "two smooths"),
         ("y ~ (1 | site/plot)", "nested"),
         ("y ~ 0", "nothing to estimate"),
         ("y size", "no formula"),

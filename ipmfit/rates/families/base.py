@@ -31,18 +31,27 @@ class Parameter:
     limits: tuple[float, float] | None = None
     in_size_units: bool = False
 
+    @property
+    def linear_name(self) -> str:
+        """Its name on the scale of its link, such as `log_sd`."""
+        return self.name if self.link == "identity" else f"{self.link}_{self.name}"
+
     def natural(self, linear: Array) -> Array:
-        return linear if self.link == "identity" else np.exp(linear) if self.link == "log" else logistic(linear)
+        if self.link == "identity":
+            return linear
+        return np.exp(linear) if self.link == "log" else logistic(linear)
 
     def linear(self, natural: Array) -> Array:
-        return natural if self.link == "identity" else np.log(natural) if self.link == "log" else special.logit(natural)
+        if self.link == "identity":
+            return natural
+        return np.log(natural) if self.link == "log" else special.logit(natural)
 
 
 class Family:
     """A distribution. Methods take the parameters on their natural scale, in order, and broadcast.
 
-    The first parameter follows the `fit` formula, and the second the `sd` formula. A subclass needs
-    `log_density`, `cdf`, `quantile` and `start`; overriding the rest only adds speed.
+    The first parameter follows the `fit` formula, the second the `sd` formula, and any other the formula of its own
+    name. A subclass needs `log_density`, `cdf`, `quantile` and `start`; overriding the rest only adds speed.
     """
 
     name: ClassVar[str]
@@ -54,6 +63,11 @@ class Family:
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             FAMILIES[cls.name] = cls()
+
+    @property
+    def formula_keys(self) -> list[str]:
+        """The key of a rate's entry that holds the formula of each parameter after the first."""
+        return ["sd", *(parameter.name for parameter in self.parameters[2:])][: len(self.parameters) - 1]
 
     def log_density(self, y: Array, *values: Array) -> Array:
         raise NotImplementedError
@@ -84,6 +98,10 @@ class Family:
         for parameter, value in zip(self.parameters, values, strict=True):
             allowed = allowed & np.isfinite(value) & ((value > 0) | (parameter.link == "identity"))
         return allowed
+
+    def log_ways(self, y: Array, trials: Array) -> Array:
+        """What a row's log likelihood has beyond `trials` times its log density. No parameter changes it."""
+        return np.zeros(y.shape)
 
     def refuses(self, y: Array) -> tuple[Array, str]:
         """Which responses this family cannot have produced, and what it needs."""

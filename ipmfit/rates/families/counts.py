@@ -45,6 +45,10 @@ class Binomial(Family):
     def start(self, y: Array) -> tuple[float, ...]:
         return ((y.sum() + 0.5) / (len(y) + 1),)
 
+    def log_ways(self, y: Array, trials: Array) -> Array:
+        successes = y * trials
+        return special.gammaln(trials + 1) - special.gammaln(successes + 1) - special.gammaln(trials - successes + 1)
+
     def refuses(self, y: Array) -> tuple[Array, str]:
         return (y < 0) | (y > 1), "between 0 and the number of `trials`"
 
@@ -124,7 +128,8 @@ class NegativeBinomial(_Count):
 
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
         mean, theta = values
-        total, gap = mean + theta, y - mean
+        total = mean + theta
+        gap = y - mean
         # Polygammas are slow, and there are few distinct counts.
         counts, index = np.unique(y, return_inverse=True)
         digammas = (special.digamma(counts + theta) - special.digamma(theta))[..., index]
@@ -141,19 +146,19 @@ class NegativeBinomial(_Count):
 class _ZeroTruncated(_Count):
     """A count that is only recorded where it is at least 1. The rate is the mean of the truncated count."""
 
-    whole: Family
+    untruncated: Family
 
     def _above_zero(self, *values: Array) -> Array:
-        return -np.expm1(self.whole.log_density(np.array(0.0), *values))
+        return -np.expm1(self.untruncated.log_density(np.array(0.0), *values))
 
     def log_density(self, y: Array, *values: Array) -> Array:
-        return self.whole.log_density(y, *values) - np.log(self._above_zero(*values))
+        return self.untruncated.log_density(y, *values) - np.log(self._above_zero(*values))
 
     def cdf(self, y: Array, *values: Array) -> Array:
-        return np.clip(1 - (1 - self.whole.cdf(y, *values)) / self._above_zero(*values), 0, 1)
+        return np.clip(1 - (1 - self.untruncated.cdf(y, *values)) / self._above_zero(*values), 0, 1)
 
     def quantile(self, level: Array, *values: Array) -> Array:
-        return np.maximum(self.whole.quantile(1 - (1 - level) * self._above_zero(*values), *values), 1)
+        return np.maximum(self.untruncated.quantile(1 - (1 - level) * self._above_zero(*values), *values), 1)
 
     def mean(self, *values: Array) -> Array:
         return values[0] / self._above_zero(*values)
@@ -162,8 +167,8 @@ class _ZeroTruncated(_Count):
         return (y < 1) | (y != np.round(y)), "a whole number, 1 or more (leave zeros out with `where`)"
 
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
-        scores, information = self.whole.derivatives(y, *values)
-        at_zero, information_at_zero = self.whole.derivatives(np.zeros(1), *values)
+        scores, information = self.untruncated.derivatives(y, *values)
+        at_zero, information_at_zero = self.untruncated.derivatives(np.zeros(1), *values)
         odds = 1 / self._above_zero(*values) - 1
         for i, j in information:
             truncation = information_at_zero[i, j] - (1 + odds) * at_zero[i] * at_zero[j]
@@ -173,7 +178,7 @@ class _ZeroTruncated(_Count):
 
 class TruncatedPoisson(_ZeroTruncated):
     name = "truncated-poisson"
-    whole = Poisson()
+    untruncated = Poisson()
     parameters = Poisson.parameters
 
     def library_fit(self, y: Array, terms: Array, offset: Array, trials: Array) -> Array | None:
@@ -184,7 +189,7 @@ class TruncatedPoisson(_ZeroTruncated):
 
 class TruncatedNegativeBinomial(_ZeroTruncated):
     name = "truncated-negative-binomial"
-    whole = NegativeBinomial()
+    untruncated = NegativeBinomial()
     parameters = NegativeBinomial.parameters
 
     def library_fit(self, y: Array, terms: Array, offset: Array, trials: Array) -> Array | None:

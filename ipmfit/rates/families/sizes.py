@@ -14,6 +14,22 @@ def _log(y: Array) -> Array:
     return np.log(np.maximum(y, 1e-300))
 
 
+def _of_location_and_scale(
+    z: Array, scale: Array, pull: Array, bend: Array, pulls_by_shape: list[Array]
+) -> tuple[list[Array], Information]:
+    """The derivatives that involve a location or a log scale, where z = (y − location) / scale.
+
+    `pull` is minus the slope of the log density in z. `bend` is its slope in z, and `pulls_by_shape` in each further
+    parameter.
+    """
+    pull_by_scale = bend * z + pull
+    information = {(0, 0): bend / scale**2, (0, 1): pull_by_scale / scale, (1, 1): pull_by_scale * z}
+    for index, pull_by_shape in enumerate(pulls_by_shape, 2):
+        information[0, index] = -pull_by_shape / scale
+        information[1, index] = -pull_by_shape * z
+    return [pull / scale, pull * z - 1], information
+
+
 class Normal(Family):
     name = "normal"
     parameters = (Parameter("mean", in_size_units=True), Parameter("sd", "log"))
@@ -45,7 +61,8 @@ class Normal(Family):
 
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
         mean, sd = values
-        precision, gap = 1 / (sd * sd), y - mean
+        precision = 1 / (sd * sd)
+        gap = y - mean
         pull = gap * precision
         squared = pull * gap
         return [pull, squared - 1], {(0, 0): precision, (0, 1): 2 * pull, (1, 1): 2 * squared}
@@ -79,13 +96,24 @@ class StudentT(Family):
     def start(self, y: Array) -> tuple[float, ...]:
         return y.mean(), y.std(), 8
 
-    def scores(self, y: Array, *values: Array) -> list[Array]:
+    def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
         location, scale, df = values
         z = (y - location) / scale
-        pull = (df + 1) * z / (df + z * z)
-        by_scale = pull * z - 1
-        digammas = special.digamma((df + 1) / 2) - special.digamma(df / 2)
-        return [pull / scale, by_scale, (df * (digammas - np.log1p(z * z / df)) + by_scale) / 2]
+        square = z * z
+        inverse = 1 / (df + square)
+        pull = (df + 1) * z * inverse
+        bend = (df + 1) * (df - square) * inverse * inverse
+        pull_by_df = df * z * (square - 1) * inverse * inverse
+        scores, information = _of_location_and_scale(z, scale, pull, bend, [pull_by_df])
+        digammas = _digamma_gap(df)
+        digammas_by_df = (_digamma_gap(df * (1 + 1e-5)) - digammas) / 1e-5  # trigammas are far slower
+        shared = df * (digammas - np.log1p(square / df))
+        information[2, 2] = -(shared + df * (digammas_by_df + square * inverse) + pull_by_df * z) / 2
+        return [*scores, (shared + scores[1]) / 2], information
+
+
+def _digamma_gap(df: Array) -> Array:
+    return special.digamma((df + 1) / 2) - special.digamma(df / 2)
 
 
 class SinhArcsinh(Family):
@@ -117,13 +145,24 @@ class SinhArcsinh(Family):
     def start(self, y: Array) -> tuple[float, ...]:
         return y.mean(), y.std(), 0, 1
 
-    def scores(self, y: Array, *values: Array) -> list[Array]:
+    def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
         location, scale, skew, tail = values
         z = (y - location) / scale
-        stretched, root = tail * np.arcsinh(z), np.sqrt(1 + z * z)
-        slope = np.tanh(stretched - skew) - 0.5 * np.sinh(2 * (stretched - skew))
-        by_z = (slope * tail - z / root) / root
-        return [-by_z / scale, -by_z * z - 1, -slope, 1 + slope * stretched]
+        flatness = 1 / (1 + z * z)
+        stretched = tail * np.arcsinh(z)
+        stretching = tail * np.sqrt(flatness)  # the slope of `stretched` in z
+        # The slope and the curvature of log cosh w − sinh² w / 2, at w = stretched − skew.
+        tanh = np.tanh(stretched - skew)
+        cosh_squared = np.cosh(stretched - skew) ** 2
+        slope = tanh * (1 - cosh_squared)
+        curvature = 2 - tanh * tanh - 2 * cosh_squared
+        slope_by_tail = curvature * stretched + slope
+        pull = z * flatness - slope * stretching
+        bend = flatness * (2 * flatness - 1) - stretching * (curvature * stretching - slope * z * flatness)
+        pulls_by_shape = [curvature * stretching, -slope_by_tail * stretching]
+        scores, information = _of_location_and_scale(z, scale, pull, bend, pulls_by_shape)
+        information |= {(2, 2): -curvature, (2, 3): curvature * stretched, (3, 3): -slope_by_tail * stretched}
+        return [*scores, -slope, 1 + slope * stretched], information
 
 
 class _Positive(Family):
@@ -186,6 +225,36 @@ class Gamma(_Positive):
         mean, shape = values
         ratio = y / mean
         return [shape * (ratio - 1), shape * (np.log(shape * ratio) + 1 - ratio - special.digamma(shape))]
+
+
+class Exponential(_Positive):
+    name = "exponential"
+    parameters = (Parameter("mean", "log"),)
+
+    def log_density(self, y: Array, *values: Array) -> Array:
+        return np.where(y >= 0, -y / values[0] - np.log(values[0]), -np.inf)
+
+    def cdf(self, y: Array, *values: Array) -> Array:
+        return -np.expm1(-np.maximum(y, 0) / values[0])
+
+    def quantile(self, level: Array, *values: Array) -> Array:
+        return -values[0] * np.log1p(-level)
+
+    def mean(self, *values: Array) -> Array:
+        return values[0]
+
+    def start(self, y: Array) -> tuple[float, ...]:
+        return (y.mean(),)
+
+    def refuses(self, y: Array) -> tuple[Array, str]:
+        return y < 0, "0 or more (on a log scale of size, use `normal`)"
+
+    def library_fit(self, y: Array, terms: Array, offset: Array, trials: Array) -> Array | None:
+        return fit_glm("Gamma", "Log", y, terms, offset, trials)  # a gamma's mean does not depend on its shape
+
+    def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
+        ratio = y / values[0]
+        return [ratio - 1], {(0, 0): ratio}
 
 
 class Uniform(Family):

@@ -12,7 +12,8 @@ from ipmfit.rates.likelihood import Batch
 from ipmfit.rates.mixed.laplace import Copies, RandomIntercepts
 from ipmfit.rates.mixed.search import MixedEstimate, Search
 from ipmfit.rates.model import Key, level_term
-from ipmfit.rates.regression import NO_CONVERGENCE, TOO_FEW, Regression
+from ipmfit.rates.regression import Regression
+from ipmfit.rates.solving import NO_CONVERGENCE, TOO_FEW
 from ipmfit.types import Array
 
 _CACHED_VALUES = 40_000  # members × rows, or × pairs of levels
@@ -24,6 +25,8 @@ class MixedRegression(Regression):
 
     def _fit(self, library: bool) -> None:
         self._mixed = False
+        if self.whitened.smooths:
+            raise InputError("smooths cannot be fitted with random effects.", fix="Use `ns(size, 4)`.")
         super()._fit(library)
         random = self.observed.random
         self.keys += [Key(self.name, f"sd({column})", "random sd") for column in random]
@@ -31,14 +34,14 @@ class MixedRegression(Regression):
             self.keys += [Key(self.name, level_term(column, level), "random effect") for level in levels]
         self._search = self._searching(restricted=self.is_normal)
         start = MixedEstimate(
-            self.coefficients, np.full(len(random), 0.3 * self.unit), np.zeros(self._search.model.levels)
+            self.coefficients, np.full(len(random), 0.3 * self.whitened.unit), np.zeros(self._search.model.levels)
         )
         if library and self.by_least_squares and len(random) == 1:
             start = self._library_estimate(start)
         # A quasi-Poisson row counts for less as the scatter is greater, or that would pass for variation among levels.
         for _ in range(3 if self.family.name == "quasi-poisson" else 1):
-            self._worth = 1 / max(self._dispersion(), 1e-12)
-            self._peak = self._search.peak(self._discounted(self.whole), start)
+            self._worth = 1 / max(self.dispersion(), 1e-12)
+            self._peak = self._search.peak(self._discounted(self.census), start)
             if not self._peak.converged:
                 cause = f"the fit of `{self.rate.designs[0].formula}` did not converge."
                 raise InputError(cause, fix="Use fewer terms, or a fixed factor such as `C(year)`.")
@@ -64,9 +67,9 @@ class MixedRegression(Regression):
                 yield Notice("large-variance", finding, remedy)
 
     def _searching(self, *, restricted: bool) -> Search:
-        codes = [codes[self.first] for codes, _ in self.observed.random.values()]
-        model = RandomIntercepts(self.likelihood, codes, self.unit, restricted=restricted)
-        return Search(model, self.penalty * self.separated)
+        codes = [codes[self.cells.rows] for codes, _ in self.observed.random.values()]
+        model = RandomIntercepts(self.likelihood, codes, self.whitened.unit, restricted=restricted)
+        return Search(model, self.solver.prior.precision)
 
     def _discounted(self, batch: Batch) -> Batch:
         return batch if self._worth == 1 else replace(batch, weights=self._worth * batch.weights)
@@ -90,21 +93,25 @@ class MixedRegression(Regression):
     def _set_errors(self) -> None:
         model, found, fixed = self._search.model, self._peak.estimate, self.bases[0].shape[1]
         linear = self.likelihood.linear(self.coefficients[None])
-        linear[0] = linear[0] + model.linear(np.r_[np.zeros(model.integrated), found.effects / self.unit][None])
-        information = self.family.derivatives(self.whole.y, *self.likelihood.natural(linear))[1][0, 0]
-        gram = model.gram(self._worth * self.whole.weights * information, fixed)[0]
-        scale = np.r_[np.ones(fixed), found.sds[model.factor_of_level] / self.unit]
+        linear[0] = linear[0] + model.linear(
+            np.r_[np.zeros(model.integrated), found.effects / self.whitened.unit][None]
+        )
+        information = self.family.derivatives(self.census.y, *self.likelihood.natural(linear))[1][0, 0]
+        gram = model.gram(self._worth * self.census.weights * information, fixed)[0]
+        scale = np.r_[np.ones(fixed), found.sds[model.factor_of_level] / self.whitened.unit]
         prior, scales = np.r_[self._search.penalty[:fixed] + 1e-10, np.ones(model.levels)], np.outer(scale, scale)
         # Of the fixed effects and then the levels' effects (over `unit`), with the variances taken as known.
         self._joint = np.linalg.inv(gram * scales + np.diag(prior)) * scales
         outer, factors = np.linalg.pinv(self._peak.curvature, hermitian=True), model.factors
-        self._covariance = np.zeros((self.likelihood.size,) * 2)
-        self._covariance[:fixed, :fixed] = self._joint[:fixed, :fixed]
+        self._fixed_covariance = np.zeros((self.likelihood.size,) * 2)
+        self._fixed_covariance[:fixed, :fixed] = self._joint[:fixed, :fixed]
         if not self.separated:  # or the likelihood is too flat for a curvature by differences
-            self._covariance[model.integrated :, model.integrated :] = outer[:-factors, :-factors]
-        fixed_variances = np.diag(self._jacobian @ self._covariance @ self._jacobian.T)
+            self._fixed_covariance[model.integrated :, model.integrated :] = outer[:-factors, :-factors]
+        fixed_variances = np.diag(self._jacobian @ self._fixed_covariance @ self._jacobian.T)
         sd_variances = np.where(found.sds > 0, np.diag(outer)[-factors:], np.nan)
-        self.se = np.sqrt(np.r_[fixed_variances, self.unit**2 * np.r_[sd_variances, np.diag(self._joint)[fixed:]]])
+        self.se = np.sqrt(
+            np.r_[fixed_variances, self.whitened.unit**2 * np.r_[sd_variances, np.diag(self._joint)[fixed:]]]
+        )
 
     def _linear_by_row(self, estimates: Array) -> Array:
         linear, start = super()._linear_by_row(estimates), self.likelihood.size + len(self.observed.random)
@@ -114,9 +121,14 @@ class MixedRegression(Regression):
 
     def aic(self) -> float:
         """Always by maximum likelihood: REML cannot compare fixed effects."""
-        peak = self._searching(restricted=False).peak(self.whole, self._peak.estimate) if self.is_normal else self._peak
+        peak = (
+            self._searching(restricted=False).peak(self.census, self._peak.estimate) if self.is_normal else self._peak
+        )
+        ways = self.family.log_ways(self.observed.y, self.observed.trials).sum()
         jacobian = np.log(self.observed.y).sum() if self.rate.family == "lognormal" else 0
-        return float(2 * (self.likelihood.size + len(self.observed.random)) - 2 * (peak.log_likelihood - jacobian))
+        return float(
+            2 * (self.likelihood.size + len(self.observed.random)) - 2 * (peak.log_likelihood - jacobian + ways)
+        )
 
     def _owners(self, unit_of_row: Array) -> Array:
         """The unit that each level lies within, as a year does when years are resampled; or else -1."""
@@ -130,9 +142,9 @@ class MixedRegression(Regression):
 
     def refit(self, units: Units) -> Refit:
         unit_of_row = units.of_row[self.observed.index]
-        weigh, owner = self.weigher(unit_of_row, units.count), self._owners(unit_of_row)
+        weigh, owner = self.cells.weigher(unit_of_row, units.count), self._owners(unit_of_row)
         together = (owner == owner[:, None]) & (owner >= 0)
-        rows = len(self.first) // (8 if self.by_least_squares else 1)  # least squares goes through them only once
+        rows = len(self.cells.rows) // (8 if self.by_least_squares else 1)  # least squares goes through them only once
         at_once = max(1, _CACHED_VALUES // max(rows, len(owner) ** 2))
 
         def refit(counts: Array) -> tuple[Array, Array]:
@@ -156,7 +168,7 @@ class MixedRegression(Regression):
         enough = weights.sum(axis=1) > self.likelihood.size
         if any(design.has_factors for design in self.rate.designs):
             return enough
-        return enough & ~self.likelihood.undetermined(weights).any(axis=(1, 2))
+        return enough & ~self.solver.undetermined(weights).any(axis=(1, 2))
 
     def influence(self, units: Units) -> Array:
         """With the variances of the random effects taken as known."""
@@ -165,12 +177,12 @@ class MixedRegression(Regression):
         pulls = [weighted @ self.bases[0]]
         for codes, levels in self.observed.random.values():
             by_level = Units(codes, np.array([len(levels)])).summing(np.arange(len(codes)))
-            pulls.append(self.unit * (weighted @ by_level.T).toarray())
+            pulls.append(self.whitened.unit * (weighted @ by_level.T).toarray())
         # A level within one unit comes again with an effect of its own, whose prior cancels the pull of its rows.
         shared = self._owners(units.of_row[self.observed.index]) < 0
         moves = (np.hstack(pulls) * np.r_[np.ones(fixed), shared]) @ self._joint
         later = [summing @ (score[:, None] * basis) for score, basis in zip(scores[1:], self.bases[1:], strict=True)]
-        later_moves = np.hstack([moves[:, :0], *later]) @ self._covariance[fixed:, fixed:]
+        later_moves = np.hstack([moves[:, :0], *later]) @ self._fixed_covariance[fixed:, fixed:]
         coefficients = np.hstack([moves[:, :fixed], later_moves]) @ self._jacobian.T
         unmoved = np.zeros((units.count, len(self.observed.random)))
-        return np.hstack([coefficients, unmoved, self.unit * moves[:, fixed:]])
+        return np.hstack([coefficients, unmoved, self.whitened.unit * moves[:, fixed:]])
