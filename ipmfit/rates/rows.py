@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.formats.vocabulary import NO, YES
+from ipmfit.census.notes import YEAR_IS_FACTOR, YEARLY_COLUMNS
 from ipmfit.messages import InputError, listed, suggest
 from ipmfit.spec.evaluation import Text, Value, evaluate, evaluate_numbers, fold, is_logical, is_missing, is_true
 from ipmfit.spec.expressions import BUILT_IN, CENSUS_STATISTICS, Call, Name, Node, parse, source
@@ -14,7 +15,6 @@ from ipmfit.types import Array
 
 CENSUS = "census"
 POOLED = "census of all groups"
-YEAR_IS_FACTOR = "year_is_factor"  # among the `attrs` of a frame
 
 
 def label(value: object) -> str:
@@ -26,7 +26,9 @@ class Rows:
     """The rows of the census, or of a second table. A `shared` table is the same for every group."""
 
     def __init__(self, frame: pd.DataFrame, headers: tuple[str, ...] = (), *, shared: bool = False) -> None:
-        self.frame, self.headers, self.shared = frame, headers, shared
+        self.frame = frame
+        self.headers = headers
+        self.shared = shared
         self._columns: dict[str, Value] = {}
 
     def __len__(self) -> int:
@@ -34,6 +36,11 @@ class Rows:
 
     def __contains__(self, name: str) -> bool:
         return name in self.frame.columns
+
+    @property
+    def yearly_columns(self) -> tuple[str, ...]:
+        """The columns that came from a joined table with a row for each year, or each plot and year."""
+        return tuple(self.frame.attrs.get(YEARLY_COLUMNS, ()))
 
     def column(self, name: str) -> Value:
         if name not in self._columns:

@@ -57,7 +57,7 @@ BUILT_IN = {"pi": math.pi}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys([*COMPARISONS, "in"], 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 _PREFIX_BINDING = {"not": 3, "negative": 7}
-_CONSTANTS = {"NA": math.nan, "pi": math.pi, "TRUE": 1.0, "FALSE": 0.0, "true": 1.0, "false": 0.0}
+_CONSTANTS = {"NA": math.nan, "TRUE": 1.0, "FALSE": 0.0, "true": 1.0, "false": 0.0}
 _OTHER_LANGUAGES = {"&": "and", "|": "or", "!": "not", "=": "==", "%": "in", "plogis": "logistic", "ln": "log"}
 _OTHER_LANGUAGES |= {"is.na": "is_missing", "pmax": "max", "pmin": "min", "if_else": "ifelse"}
 _OTHER_LANGUAGES |= {"grepl": "contains", "startsWith": "starts_with", "as.character": "text"}
@@ -264,7 +264,7 @@ def calls(node: Node, functions: tuple[str, ...]) -> list[Call]:
 def source(node: Node, tighter_than: int = 0) -> str:
     """The canonical text of a tree, which parses back to it."""
     if isinstance(node, Number):
-        special = {"nan": "NA", "inf": "1e999", repr(math.pi): "pi"}
+        special = {"nan": "NA", "inf": "1e999"}
         return special.get(repr(node.value), repr(node.value).removesuffix(".0"))
     if isinstance(node, Quoted):
         return f"'{node.text}'" if '"' in node.text else f'"{node.text}"'

@@ -46,3 +46,20 @@ def test_fieldwork_of_over_a_year_is_one_census_where_the_step_is_five(read):
     census = read("id,year,size\n" + "".join(rows), layout="long", step=5)
     assert census.by_year["year"].tolist() == [1990, 1995, 2002]
     assert census.by_year["transitions"].tolist() == [17, 0, 0]  # seven years are not made into a step
+
+
+@pytest.mark.parametrize(
+    "seasons",
+    [
+        "04-05|05-06|06-07|07-08",
+        "5-Apr|6-May|7-Jun|8-Jul",
+        "04-May|05-Jun|06-Jul|07-Aug",
+        "2016-04-05|2016-05-06|2016-06-07|2016-07-08",
+    ],
+)
+def test_seasons_that_a_spreadsheet_turned_into_dates(years, seasons):
+    assert years(seasons) == [2004, 2005, 2006, 2007]
+
+
+def test_only_the_seasons_that_could_be_dates_were_turned(years):
+    assert years("12-Nov|13-Dec|13-14|14-15") == [2011, 2012, 2013, 2014]

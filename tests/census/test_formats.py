@@ -5,12 +5,14 @@ import gzip
 import io
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import rdata
+import xlsxwriter
 
 from ipmfit import limits
 from ipmfit.census.reading import read_census
@@ -38,7 +40,7 @@ ROWS = [list(FRAME), *FRAME.astype(object).where(FRAME.notna(), None).to_numpy()
 
 
 def assert_clean(census):
-    pd.testing.assert_frame_equal(census.transitions[list(FRAME)], FRAME)
+    pd.testing.assert_frame_equal(census.transitions[list(FRAME)].astype({"plot": "str"}), FRAME)
     assert census.transitions["recruit"].tolist() == [False, False, False, True]
 
 
@@ -240,3 +242,62 @@ def test_a_comma_in_a_last_note_is_mended_but_a_decimal_comma_in_every_row_is_no
 def test_a_site_is_not_taken_for_a_row_of_totals(read):
     text = "plot,size,size_next,survival\n" + "WIN,1,2,1\n" * 8 + "SUM,1,2,1\n" * 2
     assert len(read(text).transitions) == 10
+
+
+def ods_with(old, new):
+    with zipfile.ZipFile(io.BytesIO(SAVED["ods"])) as source, zipfile.ZipFile(saved := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            for one, other in zip(old, new, strict=True):
+                text = text.replace(one, other, 1)
+            target.writestr(name, text)
+    return saved.getvalue()
+
+
+def test_a_cell_merged_down_a_column_of_an_ods_file(read):
+    cell = '<table:table-cell office:value-type="string"><text:p>Forêt</text:p></table:table-cell>'
+    merged = cell.replace(">", ' table:number-rows-spanned="2">', 1)
+    assert_clean(read(ods_with([cell, cell], [merged, "<table:covered-table-cell/>"])))
+
+
+@pytest.mark.parametrize(
+    ("rest", "said"),
+    [
+        ('office:value-type="string" office:string-value=""><text:p>#DIV/0!</text:p></table:table-cell>', "#DIV/0!"),
+        ('office:value-type="float" office:value="0"><text:p>Err:502</text:p></table:table-cell>', "Err:502"),
+        ("/>", "formula with no saved value"),
+    ],
+)
+def test_a_formula_without_a_number_in_an_ods_file_is_neither_blank_nor_zero(read, rest, said):
+    with pytest.raises(InputError, match=f"{said}.*row 2"):
+        read(ods_with(['office:value-type="float" office:value="2.25"/>'], [f'table:formula="of:=1/0" {rest}']))
+
+
+def test_error_cells_of_an_xls_file(read):
+    with pytest.raises(InputError, match=r"`#DIV/0!`, `#VALUE!`.*rows 3-4"):
+        read(Path(__file__).with_name("error-cells.xls").read_bytes())
+
+
+def test_the_zeros_that_xlsxwriter_saves_for_formulas_are_not_values(read):
+    def written(*values):
+        with xlsxwriter.Workbook(saved := io.BytesIO()) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["size", "size_next", "survival"])
+            for row, value in enumerate(values, 1):
+                sheet.write_row(row, 0, [1, 2])
+                sheet.write_formula(row, 2, "=B2>0", None, value)
+        return saved.getvalue()
+
+    with pytest.raises(InputError, match=r"`survival` has a formula with no saved value.*rows 2-3"):
+        read(written(0, 0))
+    assert read(written(1, 0)).transitions["survival"].tolist() == [1, 0]
+
+
+def test_sheets_may_be_named_differently_each_year(read):
+    first, second = [["id", "size"], [7, 1.5]], [["id", "size"], [7, 2.5]]
+    one_book = read({"a.xlsx": xlsx(**{"Census 2001": first, "2002 data": second})}, layout="long")
+    books = {"2001.xlsx": xlsx(plants=first, copy=first), "2002.xlsx": xlsx(Sheet1=second, copy=first)}
+    for census in (one_book, read(books, layout="long", sheet=["plants", "Sheet1"])):
+        assert census.transitions[["year", "size", "size_next"]].to_numpy().tolist() == [[2001, 1.5, 2.5]]
+    with pytest.raises(InputError, match="no sheet `plnts`"):
+        read(books, layout="long", sheet=["plnts", "copy"])

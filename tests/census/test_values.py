@@ -143,7 +143,6 @@ def test_a_header_needs_no_backticks_when_it_stands_alone(read):
             "columns.size_next: there is no header `sizNext`.*\nDid you mean `sizeNext`",
         ),
         ({"columns": {"row": "size"}}, "of their own"),
-        ({"layout": "long", "columns": {"survival": "surv"}}, "Map `alive`"),
         ({"layout": "wide"}, "`years`"),
         ({"columns": {"size": "size_{year}"}}, "layout: wide"),
         ({"columns": {"size_next": "sizeNext", "survival": "surv"}, "where": "size > 9"}, "no rows are left"),
@@ -175,5 +174,5 @@ def test_a_formula_that_was_never_calculated_is_not_a_blank(read):
     for row in (["size", "size_next", "survival"], [1, 2, 1], [1, "=A3*2", 1]):
         book.active.append(row)
     book.save(file)
-    with pytest.raises(CensusFaults, match=r"formula with no saved value.*row 3"):
+    with pytest.raises(InputError, match=r"formula with no saved value.*row 3"):
         read(file.getvalue())

@@ -57,7 +57,8 @@ def value(text):
         ("logistic(-1e9) + logistic(1e9)", 1),
         ("min(3, 1, 2) + max(3, 5)", 6),
         ("round(0.5) + round(1.5)", 2),
-        ("pi", math.pi),
+        ("sign(-3) + 2 * sign(0) + 4 * sign(0.1)", 3),
+        ("pnorm(1.959963985)", 0.975),
     ],
 )
 def test_precedence_and_functions(text, expected):

@@ -18,7 +18,7 @@ def stem(file: str) -> str:
 
 def years_in_names(sheets: Sequence[Sheet]) -> list[int] | None:
     """The year of each sheet, if every name gives just one. Of `2004-2005`, it is the first."""
-    found = [_years(sheet.name) or _years(stem(sheet.file)) for sheet in sheets]
+    found = [years_in_name(sheet.name) or years_in_name(stem(sheet.file)) for sheet in sheets]
     shared = set.intersection(*found)
     if all(years - shared for years in found):  # as in study1998_census2004
         found = [years if max(years) - min(years) == 1 else years - shared for years in found]
@@ -37,5 +37,5 @@ def plots_in_names(sheets: Sequence[Sheet]) -> list[str]:
     return ["-".join(name) or "all" for name in words]
 
 
-def _years(name: str) -> set[int]:
+def years_in_name(name: str) -> set[int]:
     return {int(found[:4]) for found in _WHEN.findall(name)}

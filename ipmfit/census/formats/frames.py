@@ -1,9 +1,4 @@
-"""Tables whose columns have types: Parquet, R's files and data frames."""
-
-import warnings
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+"""Tables whose columns have types: Parquet files and data frames."""
 
 import numpy as np
 import pandas as pd
@@ -15,6 +10,9 @@ from ipmfit.census.formats.sheets import Sheet
 from ipmfit.census.formats.unpacking import check_size, damaged
 from ipmfit.census.formats.workbooks import cell_text
 from ipmfit.messages import InputError
+
+_QUARTER_HOUR = 900  # seconds
+_FURTHEST_AHEAD = pd.Timedelta(hours=13)  # of UTC, as New Zealand is in summer
 
 
 def read_parquet(data: bytes) -> Sheet:
@@ -34,7 +32,7 @@ def read_parquet(data: bytes) -> Sheet:
             _as_categories(column) if name in categorical else column
             for name, column in zip(table.column_names, table.columns, strict=True)
         ]
-        return _sheet(table.column_names, columns, table.num_rows)
+        return typed_sheet(table.column_names, columns, table.num_rows)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
@@ -49,37 +47,11 @@ def _as_categories(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array([pa.DictionaryArray.from_arrays(pc.index_in(values, levels), levels)])
 
 
-def open_r_file(data: bytes) -> dict[str, Callable[[], Sheet]]:
-    """A way to read each data frame of an .rds or .rda file, by name."""
-    import rdata
-
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(pd.Series(days), unit="D").to_numpy(),
-        "POSIXct": _local_times,
-    }
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
-            content = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-    except Exception as error:  # the parser lets out whatever a damaged file causes
-        raise damaged("file of R data", error) from None
-    objects = content if isinstance(content, dict) else {"": content}
-    frames = {str(name): partial(read_frame, one) for name, one in objects.items() if isinstance(one, pd.DataFrame)}
-    if not frames:
-        raise InputError("the file holds no data frame.", fix='In R: saveRDS(as.data.frame(x), "census.rds").')
-    return dict(frames)
-
-
-def _local_times(seconds: Any, attributes: Any) -> Any:
-    times = pd.to_datetime(pd.Series(seconds), unit="s", utc=True)
-    return times.dt.tz_convert(str(attributes.get("tzone", [""])[0]) or "UTC").dt.tz_localize(None).to_numpy()
-
-
 def read_frame(frame: pd.DataFrame) -> Sheet:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    columns, stored = [], set[str]()
+    columns = []
+    stored: set[str] = set()
     for _, series in frame.items():
         try:
             column = pa.array(series, from_pandas=True)
@@ -90,7 +62,7 @@ def read_frame(frame: pd.DataFrame) -> Sheet:
             columns.append(pa.chunked_array([texts], pa.string()))
             stored |= {cell_text(value) for value in values if isinstance(value, float)}
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    return _sheet(names, columns, len(frame), frozenset(stored))
+    return typed_sheet(names, columns, len(frame), frozenset(stored))
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -99,6 +71,8 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
         column = column.cast(column.type.value_type)
     if pa.types.is_integer(column.type) or column.type in (pa.float32(), pa.float64()):
         return column
+    if pa.types.is_timestamp(column.type):
+        return _local_days(column)
     if pa.types.is_decimal(column.type):
         return column.cast(pa.string()).cast(pa.float64())
     try:
@@ -107,7 +81,26 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return pa.chunked_array([["" if value is None else str(value) for value in column.to_pylist()]], pa.string())
 
 
-def _sheet(names: list[str], columns: list[pa.ChunkedArray], rows: int, stored: frozenset[str] = frozenset()) -> Sheet:
+def _local_days(times: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The date of each time, where it was written down."""
+    zone = times.type.tz
+    series = times.cast(pa.timestamp(times.type.unit)).to_pandas()
+    if zone not in (None, "UTC"):
+        try:
+            series = series.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+        except (KeyError, ValueError, OSError):  # a zone that only its own computer knew
+            zone = "UTC"
+    if zone == "UTC":
+        # Midnights in an unnamed zone all have one time of day in UTC, or two with summer time.
+        clock = (series - series.dt.normalize()).dropna().dt.total_seconds().unique()
+        if len(clock) <= 2 and (clock % _QUARTER_HOUR == 0).all():
+            series = series + _FURTHEST_AHEAD
+    return pa.chunked_array([pa.array(series.dt.normalize()).cast(pa.date32()).cast(pa.string())])
+
+
+def typed_sheet(
+    names: list[str], columns: list[pa.ChunkedArray], rows: int, stored: frozenset[str] = frozenset()
+) -> Sheet:
     headers = Headers([" ".join(name.split()) for name in names])
     factors = {index: _levels(column) for index, column in enumerate(columns) if pa.types.is_dictionary(column.type)}
     return Sheet(headers, list(map(_plain, columns)), np.arange(rows) + 2, stored_numbers=stored, factors=factors)

@@ -11,9 +11,10 @@ import pandas as pd
 
 from ipmfit.census.files import file_labels
 from ipmfit.census.formats.delimited import read_delimited
-from ipmfit.census.formats.file_names import YEAR
-from ipmfit.census.formats.frames import open_r_file, read_frame, read_parquet
+from ipmfit.census.formats.file_names import YEAR, years_in_name
+from ipmfit.census.formats.frames import read_frame, read_parquet
 from ipmfit.census.formats.headers import NoTable, count_expected, header_key
+from ipmfit.census.formats.r_frames import open_r_file
 from ipmfit.census.formats.sheets import Sheet, only_data
 from ipmfit.census.formats.unpacking import file_bytes
 from ipmfit.census.formats.workbooks import open_workbook
@@ -40,7 +41,11 @@ def open_sheets(spec: TableSpec, sources: Sources, expected: Collection[str]) ->
     else:
         paths = list(dict.fromkeys(map(Path, sources)))
         labelled = sorted(zip(file_labels(paths), paths, strict=True))
-        sheets = [sheet for label, path in labelled for sheet in _open_file(path, label, spec, keys)]
+        unmatched = dict.fromkeys(spec.sheet, "")
+        sheets = [sheet for label, path in labelled for sheet in _open_file(path, label, spec, keys, unmatched)]
+        for pattern, fix in unmatched.items():
+            if fix:
+                raise InputError(f"there is no sheet `{pattern}`.", place=listed(dict(labelled), 3), fix=fix)
     sheets = [only_data(sheet, comments=spec.comments) for sheet in sheets]
     if not any(len(sheet.rows) for sheet in sheets):
         place = listed(sheet.label for sheet in sheets)
@@ -48,13 +53,18 @@ def open_sheets(spec: TableSpec, sources: Sources, expected: Collection[str]) ->
     return sheets
 
 
-def _open_file(path: Path, label: str, spec: TableSpec, expected: Collection[str]) -> list[Sheet]:
+def _open_file(
+    path: Path, label: str, spec: TableSpec, expected: Collection[str], unmatched: dict[str, str]
+) -> list[Sheet]:
+    """`unmatched` holds the entries of `sheet` that no file has had so far, each with advice on its spelling."""
     try:
         data = file_bytes(path)
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            sheets = _choose(open_workbook(data, spec, expected), spec.sheet, expected)
-        elif re.match(rb"RD[XAB][23]\r?\n|[XB]\n\0|A\r?\n[23]\r?\n[0-9]{6}", data):
-            sheets = _choose(open_r_file(data), spec.sheet, expected)
+            sheets = _choose(
+                _asked_for(open_workbook(data, spec, expected), spec.sheet, unmatched), spec.sheet, expected
+            )
+        elif re.match(rb"RD[XAB][23]\r?\n|X\n\0|B\n[\0\2\3]\0|A\r?\n[23]\r?\n[0-9]{6}", data):
+            sheets = _choose(_asked_for(open_r_file(data), spec.sheet, unmatched), spec.sheet, expected)
         elif data.startswith(b"PAR1\x15"):
             sheets = [read_parquet(data)]
         else:
@@ -63,7 +73,7 @@ def _open_file(path: Path, label: str, spec: TableSpec, expected: Collection[str
         raise fault.at(label) from None
     names = [sheet.name for sheet in sheets]
     # A sheet for each year is plainly one census. Other sheets may be raw and corrected copies of the same data.
-    if len(sheets) > 1 and not spec.sheet and len(set(map(_undated, names))) > 1:
+    if len(sheets) > 1 and not spec.sheet and len(set(map(_undated, names))) > 1 and not _one_for_each_year(names):
         raise SeveralSheets(names, label)
     return [replace(sheet, file=label) for sheet in sheets]
 
@@ -72,17 +82,42 @@ def _undated(name: str) -> str:
     return YEAR.sub("{year}", fold(name))
 
 
+def _one_for_each_year(names: Sequence[str]) -> bool:
+    """As in `Census 2019`, `2020 data` and `plants_2021`."""
+    years = [years_in_name(name) for name in names]
+    return all(years) and len(set(map(min, years))) == len(names)
+
+
+def _asked_for(readers: Readers, patterns: Sequence[str], unmatched: dict[str, str]) -> Readers:
+    """A file needs only one of the names under `sheet`, since each year's workbook may have its own."""
+    chosen: set[str] = set()
+    for pattern in patterns:
+        found = _matching(pattern, readers)
+        chosen.update(found)
+        if found:
+            unmatched.pop(pattern, None)
+        elif pattern in unmatched:
+            unmatched[pattern] = suggest(pattern, readers)
+    if patterns and not chosen:
+        fix = f"{suggest(patterns[0], readers)} If the name differs between files, list each under `sheet`."
+        raise InputError(f"there is no sheet {listed(f'`{pattern}`' for pattern in patterns)}.", fix=fix)
+    # The only sheet of a file goes by the name of the file.
+    if len(readers) == 1:
+        return {"": next(iter(readers.values()))}
+    return {name: readers[name] for name in chosen or readers}
+
+
 def _choose(readers: Readers, patterns: Sequence[str], expected: Collection[str]) -> list[Sheet]:
     """The sheets that are asked for; failing that, those with a fair share of the expected headers."""
-    chosen = {name for pattern in patterns for name in _matching(pattern, readers)} or set(readers)
-    sheets, lack = [], InputError("the file has no sheets.", fix="Save it again.")
-    for name in sorted(chosen):
+    sheets = []
+    lack = InputError("the file has no sheets.", fix="Save it again.")
+    for name in sorted(readers):
         try:
-            sheets.append(replace(readers[name](), name=name if len(readers) > 1 else ""))
-        except NoTable as fault:
-            lack = fault.at(f"sheet {name}")
+            sheets.append(replace(readers[name](), name=name))
         except InputError as fault:
-            raise fault.at(f"sheet {name}") from None
+            lack = fault.at(f"sheet {name}") if name else fault
+            if not isinstance(fault, NoTable):
+                raise lack from None
     if not sheets:
         raise lack
     known = {sheet: count_expected(sheet.headers.names, expected) for sheet in sheets}
@@ -91,6 +126,12 @@ def _choose(readers: Readers, patterns: Sequence[str], expected: Collection[str]
         return sheets
     # A year whose headers are spelt differently still belongs with the other years.
     kinds = {_undated(sheet.name) for sheet in sheets if known[sheet] > most / 2}
+    names = [sheet.name for sheet in sheets if _undated(sheet.name) in kinds]
+    kinds |= {
+        _undated(sheet.name)
+        for sheet in sheets
+        if known[sheet] >= most / 2 and _one_for_each_year([*names, sheet.name])
+    }
     first, *others = (sheet for sheet in sheets if _undated(sheet.name) in kinds)
     unread = {one.name: one.header_row + len(one.rows) for one in sheets if _undated(one.name) not in kinds}
     return [replace(first, passed_over=unread), *others]
@@ -98,7 +139,4 @@ def _choose(readers: Readers, patterns: Sequence[str], expected: Collection[str]
 
 def _matching(pattern: str, names: Collection[str]) -> list[str]:
     found = [name for name in names if fold(name) == fold(pattern)]
-    found = found or [name for name in names if fnmatchcase(fold(name), fold(pattern))]
-    if not found:
-        raise InputError(f"there is no sheet `{pattern}`.", fix=suggest(pattern, names))
-    return found
+    return found or [name for name in names if fnmatchcase(fold(name), fold(pattern))]

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ipmfit import limits
 from ipmfit.messages import InputError
@@ -19,6 +19,7 @@ _PACKINGS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
+T = TypeVar("T")
 _BLOCK = 1 << 22
 _PLAUSIBLE_RATIO = 100
 
@@ -63,6 +64,16 @@ def check_size(size: float) -> None:
             f"unpacked, the file takes more than the limit of {limits.UNPACKED_BYTES / 1e9:g} GB.",
             fix="Split it into several files, or save it without the rows and columns that are not needed.",
         )
+
+
+def guarded(kind: str, read: Callable[[], T]) -> T:
+    """Reads a file of some kind, whose damage may cause any error."""
+    try:
+        return read()
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the reader of workbooks is not an Exception
+        raise damaged(kind, error) from None
 
 
 def damaged(kind: str, error: BaseException) -> InputError:

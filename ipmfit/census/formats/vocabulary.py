@@ -10,3 +10,5 @@ NO = ("no", "n", "false", "f", "dead", "died", "nein", "nee", "non", "não", "fa
 DEAD = (*NO, "d", "death", "gone", "mort", "muerto", "muerta", "tot")
 NOT_FOUND = (*MISSING_NUMBER, "m", "lost", "not found", "notfound", "not_found", "nf", "tag lost", "not seen")
 DORMANT = ("dormant", "dorm", "dormancy")
+# Stands in a workbook's cell in place of a value that was never worked out.
+UNCALCULATED = "a formula with no saved value"

@@ -17,6 +17,7 @@ _MONTHS = (
     "jul|juil aug|ago|aoû sep|set oct|okt|out nov dec|dez|dic|déc"
 )
 _TIME = re.compile(r"[ t]+[0-9]{1,2}:[0-9]{2}.*")
+_DATE_LIKE = r"[0-9].*[0-9]|^[0-9][-. ]+\pL{3}"
 _LONGEST_BREAK = 0.5  # years
 _EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 
@@ -24,8 +25,14 @@ _EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 def looks_like_dates(column: Column) -> bool:
     """Mostly text, a spreadsheet's day numbers, or numbers such as 202406 and 20240615."""
     numbered = ((column.values >= 20_000) & (column.values < 70_000)) | (column.values >= 180_000)
-    dated = numbered | ((column.trouble != Trouble.NONE) & matches(column.texts, "[0-9].*[0-9]"))
+    dated = numbered | ((column.trouble != Trouble.NONE) & matches(column.texts, _DATE_LIKE))
     return bool(dated[column.codes].sum() > (~column.missing)[column.codes].sum() / 2)
+
+
+def are_decimal_years(years: Array) -> bool:
+    """As in 2004.45 and 2005.52."""
+    known = years[~np.isnan(years)]
+    return bool((known != np.round(known)).any() and ((known >= 1800) & (known < 2100)).all())
 
 
 def lacks_century(years: Array) -> bool:
@@ -38,6 +45,9 @@ def census_times(texts: Sequence[str], step: float, order: str | None) -> tuple[
     """The census of each date as a year (NaN if it is no date), and the date itself as a year with decimals."""
     if step >= 1 and (seasons := _first_years(texts)) is not None:
         return seasons, seasons
+    if all(re.fullmatch(r"[0-9]{4}(\.[0-9]+)?", text) for text in texts):
+        times = np.array(texts, float)
+        return (times if _are_regular(times, step) else _to_censuses(times, step)), times
     readings = _readings(texts, order)
     censuses = [_to_censuses(times, step) for times in readings.values()]
     differing = np.flatnonzero((np.abs(censuses - censuses[0]) > 0).any(axis=0))
@@ -48,6 +58,14 @@ def census_times(texts: Sequence[str], step: float, order: str | None) -> tuple[
         )
     times = next(iter(readings.values()))
     return np.where(np.isnan(times) & (step >= 1), _plain_years(texts), censuses[0]), times
+
+
+def _are_regular(times: Array, step: float) -> bool:
+    """Times such as 2004.5 and 2005.5 already name their censuses."""
+    intervals = np.diff(np.unique(times))
+    steps = np.round(intervals / step)
+    whole_steps = (steps > 0) & (np.abs(intervals - steps * step) <= 0.02 * min(step, 1))
+    return bool(whole_steps.all() or (len(intervals) > 1 and np.ptp(intervals) < 1e-6))
 
 
 def _readings(texts: Sequence[str], order: str | None) -> dict[str, Array]:
@@ -128,7 +146,7 @@ def _date(text: str, order: str) -> datetime.date:
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.findall(r"[0-9]+", text)
     words = re.findall(r"[^\W\d_]{3,}", text)
-    named = [number for word in words for number, names in enumerate(_MONTHS.split(), 1) if re.match(names, word)]
+    named = _months_named(words)
     if len(named) == 1 and len(parts) in (1, 2):
         if len(parts) == 1 and len(parts[0]) != 4 and not re.fullmatch(r"\D+-[0-9]{2}", text):
             raise ValueError(text)  # a spreadsheet writes Jun-19 for a month, and 19-Jun for a day with no year
@@ -148,6 +166,10 @@ def _date(text: str, order: str) -> datetime.date:
     return datetime.date(_full_year(parts[2]), int(month), int(day))
 
 
+def _months_named(words: Sequence[str]) -> list[int]:
+    return [number for word in words for number, names in enumerate(_MONTHS.split(), 1) if re.match(names, word)]
+
+
 def _full_year(digits: str) -> int:
     if len(digits) not in (2, 4):
         raise ValueError(digits)
@@ -155,7 +177,36 @@ def _full_year(digits: str) -> int:
 
 
 def _first_years(texts: Sequence[str]) -> Array | None:
-    """The first years of seasons written `2004-05` or `2004/2005`, if all are written so."""
-    found = [re.fullmatch(r"([0-9]{4}) ?[-–/_] ?([0-9]{2}|[0-9]{4})", text) for text in texts]
-    years = [int(one[1]) for one in found if one and (int(one[1]) + 1) % 100 == int(one[2]) % 100]
-    return np.array(years, float) if len(years) == len(texts) else None
+    """The first years of seasons, if all the texts are seasons."""
+    years = np.array([_first_year(text.casefold()) for text in texts], float)
+    if np.isnan(years).any():
+        return _seasons_stored_as_days(texts)
+    # Two spellings of one season are more likely two days, such as 7-Jun and 6-Jul.
+    days = [year for year, text in zip(years, texts, strict=True) if re.search("[a-z]", text.casefold())]
+    return years if len(set(days)) == len(days) else None
+
+
+def _first_year(text: str) -> float:
+    """Of `2004-05`, `2004/2005` or `04-05`; or of `5-Apr` or `4-May`, which is what a spreadsheet makes of that."""
+    if season := re.fullmatch(r"([0-9]{2}|[0-9]{4}) ?[-–/_] ?([0-9]{2}|[0-9]{4})", text):
+        follows = (int(season[1]) + 1) % 100 == int(season[2]) % 100 and len(season[1]) >= len(season[2])
+        return _full_year(season[1]) if follows else np.nan
+    day = re.fullmatch(r"([0-9]{1,2})[-. ]+([^\W\d_]{3,})\.?", text)
+    months = _months_named([day[2]]) if day else []
+    if day and len(months) == 1 and abs(int(day[1]) - months[0]) == 1:
+        return 2000 + min(int(day[1]), months[0])
+    return np.nan
+
+
+def _seasons_stored_as_days(texts: Sequence[str]) -> Array | None:
+    """A workbook stores the seasons 04-05, 05-06 and 06-07 as 5 April, 6 May and 7 June of the year of typing."""
+    years = np.array([_first_year(text.casefold()) for text in texts], float)
+    days = [re.fullmatch(r"([0-9]{4})-([0-9]{2})-([0-9]{2})", text) for text in np.array(texts)[np.isnan(years)]]
+    parts = np.array([day.groups() for day in days if day], int).reshape(-1, 3)
+    if len(texts) < 3 or len(parts) < len(days):
+        return None
+    year, month, day = parts.T
+    if len(set(year)) > 1 or set(day - month) not in ({1}, {-1}):
+        return None
+    years[np.isnan(years)] = 2000 + np.minimum(month, day)
+    return years

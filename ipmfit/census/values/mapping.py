@@ -93,7 +93,7 @@ class Expression:
     def labels(self, rows: Array) -> tuple[Labels, dict[Column, Array]]:
         """The value as text in the marked rows, and the faults in any numbers that it was made from."""
         if isinstance(self.node, Name) and self.node.name not in self.given:
-            column = self.table.column(self.node.name)
+            column = self._column(self.node.name)
             codes, texts = np.where(column.missing_label[column.codes], -1, column.codes), column.texts
         else:
             self._textual = True
@@ -149,13 +149,18 @@ class Expression:
             return self.across_rows(node, self._lookup)
         if node.name in self.given:
             return self.given[node.name]
-        column = self.table.column(node.name)
+        column = self._column(node.name)
         if not self._textual and not column.trouble.any():
             return self._as_numbers(node, column)
         # A text that the expression asks for by name is a value, even if it usually means missing.
         missing = column.missing & ~among(column.keys, self._quoted)
         codes = np.where(missing, -1, np.arange(len(missing), dtype=np.int32))[column.codes]
         return Text(codes, tuple(column.texts.to_pylist()), partial(self._as_numbers, node, column))
+
+    def _column(self, name: str) -> Column:
+        column = self.table.column(name)
+        column.refuse_uncalculated()
+        return column
 
     def _as_numbers(self, node: Name, column: Column) -> Array:
         self._used_as_numbers[id(node)] = column

@@ -11,6 +11,8 @@ import pyarrow as pa
 from ipmfit.census.formats.file_names import plots_in_names, stem, years_in_names
 from ipmfit.census.formats.headers import Headers
 from ipmfit.census.formats.sheets import Sheet
+from ipmfit.census.formats.vocabulary import UNCALCULATED
+from ipmfit.census.problems import row_list
 from ipmfit.census.values.cells import Cells, among
 from ipmfit.census.values.numerals import Trouble
 from ipmfit.messages import InputError, listed, suggest
@@ -67,6 +69,17 @@ class Column:
         self.texts = pa.concat_arrays([cells.texts for cells in self.pieces])
         self.keys = pa.concat_arrays([cells.keys for cells in self.pieces])
 
+    def refuse_uncalculated(self) -> None:
+        """Such a cell would pass for a tag or a status, as well as spoil a number."""
+        for cells in self.pieces:
+            uncalculated = among(cells.keys, [UNCALCULATED])
+            if uncalculated.any() and (uncalculated & ~cells.missing_label).any():
+                rows = cells.sheet.rows[uncalculated[cells.codes]]
+                raise InputError(
+                    f"`{cells.header}` has {UNCALCULATED} in {cells.sheet.label}, {row_list(rows, 5)}.",
+                    fix="Open the workbook in a spreadsheet and save it, which calculates its formulas.",
+                )
+
     @cached_property
     def _numbers(self) -> tuple[Array, Array]:
         values, trouble = map(np.concatenate, zip(*(cells.numbers for cells in self.pieces), strict=True))
@@ -107,6 +120,10 @@ class Column:
     @property
     def yes_or_no(self) -> Array:
         return np.concatenate([cells.yes_or_no for cells in self.pieces])
+
+
+def _cells_of(header: str, values: pa.Array, rows: Array) -> Cells:
+    return Cells(Sheet(Headers([header]), [pa.chunked_array([values])], rows), 0, TableSpec())
 
 
 class Table:
@@ -188,6 +205,10 @@ class Table:
             self.columns[name] = Column(name, [self._part(name, index) for index in range(len(self.parts))])
         return self.columns[name]
 
+    def computed_column(self, name: str, numbers: Array) -> Column:
+        """A number for each row, as if the files had such a column."""
+        return Column(name, [_cells_of(name, pa.array(numbers, from_pandas=True), self.rows)])
+
     def _part(self, name: str, number: int) -> Cells:
         sheet, header = self.parts[number].sheet, in_year(name, self.parts[number].year)
         indices = sheet.headers.find(header)
@@ -196,7 +217,7 @@ class Table:
         if not indices:
             text = self.supplied[name][number] if name in self.supplied else ""
             values = pa.array(sheet.rows) if name == "row_number" else pa.repeat(text, len(sheet.rows))
-            return Cells(Sheet(Headers([header]), [pa.chunked_array([values])], sheet.rows), 0, TableSpec())
+            return _cells_of(header, values, sheet.rows)
         if not all(sheet.columns[index].equals(sheet.columns[indices[0]]) for index in indices[1:]):
             raise InputError(
                 f"{sheet.label} has {len(indices)} columns headed `{header}` (columns "
