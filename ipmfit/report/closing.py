@@ -3,50 +3,76 @@
 from collections.abc import Iterator
 
 from ipmfit.messages import counted
-from ipmfit.report.rounding import Quantity, fixed, interval_decimals, limits, with_interval
+from ipmfit.report.claims import growth_limits, interval_name, risk_sentence, stochastic_sentence, wider_intervals
+from ipmfit.report.rounding import Quantity, decimals_apart, fixed, interval_decimals, shown_change, with_interval
 from ipmfit.report.view import ALL, View
 from ipmfit.report.warnings import warning_lines
 
 _MOST_GROUPS = 12
-_MOST_SERIES = _MOST_DIFFERENCES = 4
+_MOST_SERIES = 4
+_MOST_DIFFERENCES = 4
 
 
 def closing_lines(view: View) -> Iterator[str]:
-    for group in view.groups[:_MOST_GROUPS]:
-        yield from (f"{group}: " * view.grouped + line for line in _answer(view.of(group)))
+    if view.grouped:
+        for group in view.groups[:_MOST_GROUPS]:
+            yield f"{group}: {' '.join(_answer(view.of(group)))}"
+    else:
+        yield from _answer(view.of(ALL))
     if len(view.groups) > _MOST_GROUPS:
         yield f"… and {counted(len(view.groups) - _MOST_GROUPS, 'more group')}, in summary.parquet"
     yield from _differences(view)
-    for series in view.series if len(view.series) <= _MOST_SERIES else ():
-        if (found := view.of(series).quantity("stochastic_lambda")).known:
-            rate = with_interval(found, interval_decimals(found))
-            yield f"{series}: " * (series != ALL) + f"The stochastic growth rate is {rate}."
+    if len(view.series) <= _MOST_SERIES:
+        for name in view.series:
+            for line in _future(view.of(name)):
+                yield line if name == ALL else f"{name}: {line}"
     yield from warning_lines(view["warnings"])
 
 
 def _answer(view: View) -> Iterator[str]:
-    found = view.quantity("lambda")
     if view.density_dependent:
-        settled = view.quantity("equilibrium_population")
-        outcome = with_interval(settled, max(interval_decimals(settled), 0)) if settled.known else None
-        yield "Density dependent, so there is no one λ. " + (
-            f"Equilibrium: {outcome} individuals." if outcome else "It settles at no equilibrium."
-        )
-    elif not found.known:
-        yield "no λ"
+        yield f"Density dependent, so there is no one λ. {_equilibrium(view)}"
+    elif view.quantity("lambda").known:
+        yield from _growth(view)
     else:
-        decimals, level = max(view.growth_decimals, 5), f"{100 * view.bootstrap.get('level', 0):g}%"
-        doubt = f"{level} interval {limits(found, max(view.growth_decimals, 4))}" if found.bounded else "no interval"
-        yield f"λ = {fixed(found.estimate, decimals)} ({doubt})"
-        if (years := view.quantity("lambda_over_years")).bounded and not view.grouped:
-            yield f"With variation among years, the interval is {limits(years, max(view.growth_decimals, 4))}."
+        yield "no λ"
+
+
+def _equilibrium(view: View) -> str:
+    settled = view.quantity("equilibrium_population")
+    if not settled.known:
+        return "It settles at no equilibrium."
+    return f"Equilibrium: {with_interval(settled, max(interval_decimals(settled), 0))} individuals."
+
+
+def _growth(view: View) -> Iterator[str]:
+    found, labels = view.quantity("lambda"), view.labels
+    decimals, limit_decimals = max(view.growth_decimals, 5), max(view.growth_decimals, 4)
+
+    def told(rate: Quantity) -> str:
+        doubt = f"{interval_name(view)} {growth_limits(rate, limit_decimals)}" if rate.bounded else "no interval"
+        return f"{fixed(rate.estimate, decimals)} ({doubt})"
+
+    yield f"λ = {told(found)} per {labels.step}."
+    for units, interval in wider_intervals(view).items():
+        yield f"With variation among {units}, the interval is {growth_limits(interval, limit_decimals)}."
+    if labels.in_other_steps_than_years:
+        yield f"Per year, λ is {told(labels.per_year(found))}."
+
+
+def _future(view: View) -> Iterator[str]:
+    if view.quantity("stochastic_lambda").known:
+        yield stochastic_sentence(view)
+    if view.has("risk"):
+        yield risk_sentence(view)
 
 
 def _differences(view: View) -> Iterator[str]:
     rows = view.rows("comparisons").to_dict("records")
     for row in rows if len(rows) <= _MOST_DIFFERENCES else ():
         found = Quantity(row["difference"], row["lower"], row["upper"])
-        told = with_interval(found, interval_decimals(found) if found.bounded else 4, signed=True)
+        decimals = decimals_apart(found, 0, interval_decimals(found)) if found.bounded else 4
+        told = with_interval(found, decimals, signed=True)
         yield f"{row['group']} − {row['reference']}: the difference in λ is {told}."
 
 
@@ -54,12 +80,16 @@ def movement_lines(before: View, now: View) -> list[str]:
     """How λ, or the equilibrium, has moved since the previous run."""
     lines = []
     for group in [group for group in now.groups if group in before.groups][:_MOST_GROUPS]:
-        for quantity, name in (("lambda", "λ"), ("equilibrium_population", "The equilibrium")):
-            old, new = (view.of(group).quantity(quantity) for view in (before, now))
+        for quantity, name, decimals in (("lambda", "λ", 5), ("equilibrium_population", "The equilibrium", 1)):
+            old, new = before.of(group).quantity(quantity), now.of(group).quantity(quantity)
             if old.known and new.known:
-                decimals = 5 if quantity == "lambda" else 1
-                change = fixed(new.estimate - old.estimate, decimals, signed=True)
-                moved = f"moved by {change} since the previous run, from {fixed(old.estimate, decimals)}"
-                told = moved if round(new.estimate - old.estimate, decimals) else "is unchanged since the previous run"
-                lines.append(f"{group}: " * now.grouped + f"{name} {told}.")
+                line = f"{name} {_movement(old.estimate, new.estimate, decimals)}."
+                lines.append(f"{group}: {line}" if now.grouped else line)
     return lines
+
+
+def _movement(old: float, new: float, decimals: int) -> str:
+    change = shown_change(old, new, decimals)
+    if not change:
+        return "is unchanged since the previous run"
+    return f"moved by {fixed(change, decimals, signed=True)} since the previous run, from {fixed(old, decimals)}"

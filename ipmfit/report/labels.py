@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipmfit.report.rounding import brief, significant
+from ipmfit.report.rounding import Quantity, brief, significant
 from ipmfit.report.words import plural, spaced
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.census import CensusSpec
@@ -68,6 +68,10 @@ class Labels:
     @property
     def in_other_steps_than_years(self) -> bool:
         return self.years_per_step not in (0, 1)
+
+    def per_year(self, growth_rate: Quantity) -> Quantity:
+        with np.errstate(all="ignore"):
+            return Quantity(*(np.array(growth_rate) ** (1 / self.years_per_step)).tolist())
 
     def duration(self, steps: int) -> str:
         """`30 years`, or `150 years (30 steps)`."""

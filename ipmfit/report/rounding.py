@@ -84,6 +84,27 @@ def interval_decimals(quantity: Quantity, digits: int = 4) -> int:
     return decimals_for(min(half, 3 * nearer) if nearer > 1e-4 * half else half)  # a long tail must not blur the rest
 
 
+def decimals_apart(quantity: Quantity, reference: float, decimals: int) -> int:
+    """At least `decimals`, and more where a limit would be rounded onto the value that it is judged against."""
+    while decimals < 9 and any(limit != reference and round(limit, decimals) == reference for limit in quantity[1:]):
+        decimals += 1
+    return decimals
+
+
+def shown_change(old: float, new: float, decimals: int) -> float:
+    """The difference that a reader finds between the two as they are printed."""
+    return round(round(new, decimals) - round(old, decimals), decimals)
+
+
+def chance(share: float) -> str:
+    """A risk from a few thousand runs, which is good to about a per cent."""
+    if share < 0.01:
+        return "<1%"
+    if share > 0.99:
+        return ">99%"
+    return percent(share, 2 if share >= 0.095 else 1)
+
+
 def limits(quantity: Quantity, decimals: int, *, signed: bool = False) -> str:
     return " to ".join(fixed(limit, decimals, signed=signed) for limit in quantity[1:]) if quantity.bounded else MISSING
 

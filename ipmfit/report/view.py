@@ -11,7 +11,7 @@ import pandas as pd
 from ipmfit.messages import InputError, suggest
 from ipmfit.rates.groups import ALL
 from ipmfit.report.labels import Labels
-from ipmfit.report.rounding import Quantity, decimals_for, interval_decimals
+from ipmfit.report.rounding import Quantity, decimals_apart, decimals_for, interval_decimals
 
 _MOST_FEATURED = 4
 
@@ -131,7 +131,4 @@ class View:
         if not found.bounded:
             most = 3 if self.has("covariance") else 4
             return max(1, min(most, decimals_for(self.mesh.get("error") or 1e-9, 1)))
-        decimals = max(interval_decimals(found), 2)
-        while decimals < 6 and any(limit != 1 and round(limit, decimals) == 1 for limit in found[1:]):
-            decimals += 1
-        return decimals
+        return decimals_apart(found, 1, max(interval_decimals(found), 2))

@@ -11,12 +11,20 @@ OUTCOMES = {
     "growth": "grows without limit",
     "unsettled": "has not settled in the steps that were simulated",
 }
+# From the risk that includes the most to the one that includes the least.
 RISK_SOURCES = {
+    "both_over_years": "all, for other years",
+    "both": "these years and sampling error",
+    "years": "these years only",
+    "parameters": "sampling error only",
     "none": "constant rates",
-    "years": "variation among years",
-    "parameters": "sampling error",
-    "both": "both",
-    "both_over_years": "both, years resampled",
+}
+RISK_COVERS = {
+    "both_over_years": "good and bad years like those observed, and the doubt about both the rates and the years",
+    "both": "sampling error, and the observed years taken as given",
+    "years": "the rates and their good and bad years taken as known",
+    "parameters": "sampling error, but no good and bad years",
+    "none": "constant rates that are taken as known",
 }
 
 

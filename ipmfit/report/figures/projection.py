@@ -8,7 +8,7 @@ from ipmfit.report.figures import style
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import worded
+from ipmfit.report.words import OUTCOMES, worded
 
 _STARTS = {"observed": "the last census", "given": "the given start", "newborns": "newborns"}
 _MOST_SCENARIOS = 40
@@ -73,7 +73,8 @@ def trajectories(ax: Axes, view: View) -> Drawn:
         ax.plot(run["step"], run["population"], **style.series(index, linewidth=1, linestyle="-"))
     scale = population_axis(ax, rows["population"])
     caption = f"The population from {rows['start'].nunique()} starting numbers{scale}."
-    alt = f"All trajectories settle at {significant(settled.estimate, 4)}." if settled.known else "Nothing settles."
+    outcomes = [OUTCOMES[outcome] for outcome in view["trajectories"]["outcome"].unique()]
+    alt = f"From these starts, the population {', or '.join(outcomes)}."
     if settled.known:
         caption += " The dashed line is the equilibrium."
     return Drawn(caption, alt)

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ipmfit.report.claims import risk_sources
 from ipmfit.report.figures import style
 from ipmfit.report.figures.projection import ahead, countable, population_axis
 from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.rounding import between, percent
+from ipmfit.report.rounding import between, chance
 from ipmfit.report.view import View
-from ipmfit.report.words import RISK_SOURCES, threshold_words
+from ipmfit.report.words import RISK_COVERS, RISK_SOURCES, threshold_words
 
 
 def yearly_growth(ax: Axes, view: View) -> Drawn:
@@ -44,16 +45,18 @@ def risk(ax: Axes, view: View, threshold: str | None = None) -> Drawn:
     threshold = style.chosen(None if threshold is None else str(threshold), thresholds(view))
     rows = view.rows("risk", threshold=threshold)
     style.frame(ax, ahead(view), "Risk", f"Below {threshold_words(threshold)}")
+    rows = rows.set_index("source").loc[risk_sources(view)].reset_index()  # the one to quote gets the solid line
     style.curves(ax, rows, "source", "step", "probability", lambda source: RISK_SOURCES[source])
     top = min(max(rows["probability"].max(), 0.05), 1)
     ax.set_ylim(-0.03 * top, 1.05 * top)
     style.number_axis(ax.xaxis, whole=True)
-    caption = "The chance of having fallen below the threshold at least once, by the sources of variation included."
-    return Drawn(caption, f"By the end, the risk is at most {percent(rows['probability'].max())}.")
+    caption = "The chance of having fallen below the threshold at least once. The solid line is with "
+    caption += f"{RISK_COVERS[risk_sources(view)[0]]}."
+    return Drawn(caption, f"By the end, the highest of the risks is {chance(rows['probability'].max())}.")
 
 
 def future_population(ax: Axes, view: View) -> Drawn:
-    source = [name for name in RISK_SOURCES if len(view.rows("risk_population", source=name))][-1]
+    source = next(name for name in RISK_SOURCES if len(view.rows("risk_population", source=name)))
     rows = view.rows("risk_population", source=source)
     suffix, label = ("", "Individuals") if rows["median"].notna().any() else ("_share", "Share of the start")
     median, lower, upper = (countable(rows[name + suffix]) for name in ("median", "lower", "upper"))
@@ -61,8 +64,7 @@ def future_population(ax: Axes, view: View) -> Drawn:
     ax.plot(rows["step"], median, color=style.BLUE)
     ax.fill_between(rows["step"], lower, upper, **style.BAND)
     scale = population_axis(ax, pd.concat([median, lower, upper]))
-    included = RISK_SOURCES[source].replace("both", "variation among years and sampling error")
-    caption = f"The median and the central range of the simulated populations{scale}, with {included}."
+    caption = f"The median and the central range of the simulated populations{scale}, with {RISK_COVERS[source]}."
     return Drawn(caption, f"The median population lies {between(median)}.")
 
 

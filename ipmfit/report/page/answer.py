@@ -1,27 +1,21 @@
-"""The first screen: the answer in plain words, and the warnings."""
+"""The first screen: the answer in plain words, and what it is about."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from ipmfit.messages import DOUBTS, LIKELY_MISTAKES, counted
-from ipmfit.report.page.blocks import Cell, Scale, Strip, Table
-from ipmfit.report.page.choices import alternatives, largest_other_effect
-from ipmfit.report.rounding import (
-    decimals_for,
-    fixed,
-    in_words,
-    interval_decimals,
-    limits,
-    significant,
-    with_interval,
-)
+from ipmfit.messages import counted
+from ipmfit.report import claims
+from ipmfit.report.claims import DECLINE, GROWTH, growth_limits, interval_name, wider_intervals
+from ipmfit.report.page.blocks import Cell, IntervalPlot, Scale, Table
+from ipmfit.report.page.doubts import doubts, grave_findings
+from ipmfit.report.rounding import Quantity, fixed, in_words, interval_decimals, limits, significant, with_interval
 from ipmfit.report.view import ALL, View
-from ipmfit.report.words import OUTCOMES, level
+from ipmfit.report.words import OUTCOMES, level, worded
 
-GROWING, DECLINING, UNCLEAR = "growth is established", "decline is established", "not established"
-_GRAVE = (*LIKELY_MISTAKES, *DOUBTS)  # these put the answer itself in doubt
+_CHANGING = {GROWTH: "growing", DECLINE: "declining"}
+_SIDES = {GROWTH: "lies above 1", DECLINE: "lies below 1", None: "includes 1"}
+_STEADY = "holds steady"
 
 
 @dataclass(frozen=True)
@@ -29,193 +23,220 @@ class Answer:
     headline: str
     number: str = ""
     interval: str = ""
-    strip: Strip | None = None
+    plot: IntervalPlot | None = None
     sentences: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     table: Table | None = None
 
 
-def _side(lower: float, upper: float) -> str:
-    return GROWING if lower > 1 else DECLINING if upper < 1 else UNCLEAR
-
-
-def verdict(view: View) -> str:
-    """In a few words, for a table."""
-    found = view.quantity("lambda")
-    if view.has("long_run"):
-        return OUTCOMES[view["long_run"]["outcome"].iloc[0]]
-    if not found.known:
-        return "no model: see the warnings"
-    if not found.bounded:
-        return f"{_trend(view)}; no interval"
-    doubted = _side(*found[1:]) != UNCLEAR and any(_doubts(view))
-    return _side(*found[1:]) + ", with a caution" * doubted
-
-
-def _trend(view: View) -> str:
-    value = round(view.quantity("lambda").estimate, view.growth_decimals)
-    return "grows" if value > 1 else "declines" if value < 1 else "holds steady"
-
-
-def _doubts(view: View) -> Iterator[str]:
-    """Grave warnings; then what would overturn the interval's conclusion, or the side of 1 that λ is on."""
-    found, decimals, warnings = view.quantity("lambda"), view.growth_decimals, view["warnings"]
-    yield from warnings.loc[warnings["code"].isin(_GRAVE), "finding"]
-    lower, upper = found[1:] if found.bounded else (found.estimate, found.estimate)
-    if (side := _side(lower, upper)) == UNCLEAR or _trend(view) == "holds steady":
-        return
-    shifts = [(own.value - found.estimate, own) for own in alternatives(view) if own.sound]
-    overturning = [(abs(shift), own) for shift, own in shifts if _side(lower + shift, upper + shift) != side]
-    if overturning:
-        worst = max(overturning, key=lambda pair: pair[0])[1]
-        yield (
-            f"This conclusion depends on a choice ({worst.topic.lower()}). With “{worst.other}” instead, λ is "
-            f"{fixed(worst.value, decimals)}, and the conclusion no longer holds."
-        )
-    margin = min(abs(lower - 1), abs(upper - 1))
-    if not overturning and (effect := largest_other_effect(view)) > margin:
-        yield f"A warning below puts {significant(effect, 2)} of λ at stake, enough to put the conclusion in doubt."
-    over_years = view.quantity("lambda_over_years")
-    if over_years.bounded and _side(*over_years[1:]) != side:
-        yield (
-            "This holds for the years observed, and may not hold for others: when the years are resampled, the "
-            f"interval is {limits(over_years, decimals)}."
-        )
-
-
-def _setting(view: View) -> Iterator[str]:
-    """What λ is conditional on."""
-    for covariate, own in view["covariates"].groupby("covariate", sort=False) if view.has("covariates") else ():
-        if own["used"].nunique() == 1:
-            yield f"The model includes {covariate}, {own['used'].iloc[0]}."
-    if view.series == [ALL] and (found := view.of(ALL).quantity("stochastic_lambda")).known:
-        rate = with_interval(found, interval_decimals(found))
-        yield f"Through good and bad years, the stochastic growth rate is {rate}."
-
-
 def answer(view: View) -> Answer:
     if view.grouped:
         return _of_groups(view)
-    own = view.of(ALL)
-    return _of_equilibrium(own) if own.density_dependent else _of_growth(own)
+    whole = view.of(ALL)
+    found = _of_equilibrium(whole) if whole.density_dependent else _of_growth(whole)
+    return replace(found, sentences=[*found.sentences, *_setting(view)])
+
+
+def _trend(view: View) -> str:
+    shown = round(view.quantity("lambda").estimate, view.growth_decimals)
+    if shown == 1:
+        return _STEADY
+    return "grows" if shown > 1 else "declines"
 
 
 def _change(growth_rate: float, decimals: int) -> str:
-    return fixed(100 * abs(growth_rate - 1), decimals - 2) + "%"
+    """In per cent, from the digits of λ that are shown."""
+    return fixed(100 * abs(round(growth_rate, decimals) - 1), decimals - 2) + "%"
+
+
+def _long_run(view: View) -> str:
+    found, decimals, labels = view.quantity("lambda"), view.growth_decimals, view.labels
+    told = f"If its vital rates stay as they are, in the long run the population {_trend(view)}"
+    if _trend(view) != _STEADY:
+        told += f" by {_change(found.estimate, decimals)} per {labels.step}"
+        if labels.in_other_steps_than_years:
+            yearly = significant(100 * abs(labels.per_year(found).estimate - 1), 2)
+            told += f", which is {yearly}% per year"
+    return told + "."
+
+
+def _setting(view: View) -> Iterator[str]:
+    """What λ is conditional on, and what comes of good and bad years."""
+    for covariate, rows in view["covariates"].groupby("covariate", sort=False) if view.has("covariates") else ():
+        if rows["used"].nunique() == 1:
+            yield f"The model includes {covariate}, {rows['used'].iloc[0]}."
+    if view.series == [ALL]:
+        if view.of(ALL).quantity("stochastic_lambda").known:
+            yield claims.stochastic_sentence(view.of(ALL))
+        if view.has("risk"):
+            yield claims.risk_sentence(view.of(ALL))
 
 
 def _of_growth(view: View) -> Answer:
-    found, decimals, step = view.quantity("lambda"), view.growth_decimals, view.labels.step
+    found, decimals = view.quantity("lambda"), view.growth_decimals
     if not found.known:
         return Answer("This model has no λ.", sentences=["The warnings say why."])
-    number, trend = f"λ = {fixed(found.estimate, decimals)}", _trend(view)
-    rate = trend if trend == "holds steady" else f"{trend} by {_change(found.estimate, decimals)} per {step}"
-    sentences = [f"If its vital rates stay as they are, in the long run the population {rate}."]
+    number, cautions = f"λ = {fixed(found.estimate, decimals)}", list(doubts(view))
     if not found.bounded:
-        sampled = view.has("transitions") or view.has("covariance")
-        reason = "There is no interval, so neither growth nor decline is established."
-        sentences.append(reason if sampled else "The rates are given without errors, so λ has no interval.")
-        sentences += _setting(view)
-        return Answer(f"In this model, the population {trend}.", number, "", None, sentences, list(_doubts(view)))
-    side, named = _side(*found[1:]), f"{level(view.bootstrap['level'])} interval"
-    headline, reason = {
-        GROWING: ("The population is growing.", f"Growth is established: the whole {named} lies above 1."),
-        DECLINING: ("The population is declining.", f"Decline is established: the whole {named} lies below 1."),
-        UNCLEAR: (
-            "Neither growth nor decline is established.",
-            f"But the {named} includes 1, so the data allow anything from a loss of "
-            f"{_change(found.lower, decimals)} to a gain of {_change(found.upper, decimals)}.",
-        ),
-    }[side]
-    sentences += [reason, f"The interval covers {view.bootstrap['includes']}.", *_setting(view)]
-    if cautions := list(_doubts(view)):
-        headline = headline.replace("population is", "population appears to be")
-    strip = Scale.holding([*found, 1]).strip(found)
-    return Answer(headline, number, f"{named}: {limits(found, decimals)}", strip, sentences, cautions)
+        reason = "The rates are given without errors, so λ has no interval."
+        if view.has("transitions") or view.has("covariance"):
+            reason = "There is no interval, so neither growth nor decline is established."
+        headline = f"In this model, the population {_trend(view)}."
+        return Answer(headline, number, sentences=[_long_run(view), reason], cautions=cautions)
+    sentences = [_long_run(view), *_reasons(view)]
+    interval = f"{interval_name(view)}: {limits(found, decimals)}"
+    return Answer(_headline(view, doubted=bool(cautions)), number, interval, _plot(view), sentences, cautions)
+
+
+def _headline(view: View, *, doubted: bool) -> str:
+    verdict = claims.verdict(view)
+    if verdict.direction is None:
+        return "Neither growth nor decline is established."
+    told = f"The population {'appears to be' if doubted else 'is'} {_CHANGING[verdict.direction]}"
+    if studied := claims.studied(view):
+        told += f" in {studied}"
+    if verdict.fails_for:
+        return f"{told}, but may not be in other {' or '.join(verdict.fails_for)}."
+    if verdict.holds_for:
+        return f"{told}, and in other {in_words(verdict.holds_for)} like them."
+    return f"{told}."
+
+
+def _reasons(view: View) -> Iterator[str]:
+    """What each interval says."""
+    found, decimals = view.quantity("lambda"), view.growth_decimals
+    verdict, studied = claims.verdict(view), claims.studied(view)
+    if verdict.direction is None:
+        yield (
+            f"The {interval_name(view)} includes 1, so the data allow anything from a loss of "
+            f"{_change(found.lower, decimals)} to a gain of {_change(found.upper, decimals)} per {view.labels.step}."
+        )
+    else:
+        whole = f"the whole {interval_name(view)} {_SIDES[verdict.direction]}."
+        scope = f"for {studied}" if studied else "in this model"
+        if verdict.established:
+            yield f"{worded(verdict.established)} is established {scope}: {whole}"
+        else:
+            yield f"{worded(scope)}, {whole}"
+    yield f"That interval covers {view.bootstrap['includes']}."
+    for units, interval in wider_intervals(view).items():
+        told = f"With variation among {units}, the interval is {growth_limits(interval, decimals)}, which "
+        told += _SIDES[claims.direction(interval)]
+        if verdict.direction is not None and units in verdict.fails_for:
+            told += f": the conclusion may not hold for other {units} like these"
+        yield told + "."
+
+
+def _plot(view: View) -> IntervalPlot:
+    """Every interval of the first screen, on one axis."""
+    decimals, unit = view.growth_decimals, view.bootstrap.get("unit", "id")
+    if unit == "id":
+        first = worded(claims.studied(view) or "the given errors")
+    else:
+        first = f"With variation among {unit}s" if unit in ("plot", "year") else f"With variation in {unit}"
+    intervals = {first: view.quantity("lambda")}
+    intervals |= {f"With variation among {units}": found for units, found in wider_intervals(view).items()}
+    rows = [(name, found, growth_limits(found, decimals)) for name, found in intervals.items()]
+    if (stochastic := claims.stochastic_growth(view)).bounded:
+        name = f"Stochastic growth, {claims.stochastic_limits_cover(view)}"
+        rows.append((name, stochastic, limits(stochastic, claims.stochastic_decimals(view))))
+    return IntervalPlot.of(rows)
 
 
 def _of_equilibrium(view: View) -> Answer:
-    found = view.quantity("equilibrium_population")
+    found, run = view.quantity("equilibrium_population"), view["long_run"].iloc[0]
     sentences = ["Its rates depend on density, so the population has no single growth rate λ."]
-    run = view["long_run"].iloc[0]
     if run["outcome"] in ("cycle", "fluctuation"):
         sentences.append(f"Its numbers move between {significant(run['lowest'])} and {significant(run['highest'])}.")
-    cautions = [f"Fewer than {significant(run['threshold'])} individuals die out."] if run["threshold"] > 0 else []
+    cautions = grave_findings(view)
+    if run["threshold"] > 0:
+        cautions.append(f"A population of fewer than {significant(run['threshold'])} individuals dies out.")
     if not found.known:
-        return Answer(
-            f"In this model, the population {OUTCOMES[run['outcome']]}.", sentences=sentences, cautions=cautions
-        )
+        headline = f"In this model, the population {OUTCOMES[run['outcome']]}."
+        return Answer(headline, sentences=sentences, cautions=cautions)
     decimals = interval_decimals(found)
-    interval = f"Bootstrap interval: {limits(found, decimals)}" * found.bounded
     number = f"{fixed(found.estimate, decimals)} individuals"
-    return Answer(
-        "In this model, the population settles at an equilibrium.", number, interval, None, sentences, cautions
-    )
+    interval = f"Bootstrap interval: {limits(found, decimals)}" if found.bounded else ""
+    headline = "In this model, the population settles at an equilibrium."
+    return Answer(headline, number, interval, sentences=sentences, cautions=cautions)
 
 
 def _of_groups(view: View) -> Answer:
     views = [view.of(group) for group in view.groups]
-    table = comparison(views, [[str(own.group)] for own in views], ["Group"])
+    table = comparison(views, [[group] for group in view.groups], ["Group"])
     if view.density_dependent:
         sentences = ["The rates depend on density, so there is no single growth rate λ."]
         return Answer(f"The long run in {counted(len(views), 'group')}.", sentences=sentences, table=table)
-    values = [own.quantity("lambda") for own in views]
-    sides = Counter(_side(*found[1:]) for found in values if found.bounded)
-    told = [f"{word} in {sides[side]}" for side, word in ((GROWING, "growth"), (DECLINING, "decline")) if sides[side]]
-    headline = f"Of {counted(len(views), 'group')}, the data establish {in_words(told)}."
-    for side in (GROWING, DECLINING):
-        if sides[side] == len(views) > 1:
-            headline = f"{side.capitalize()} in {'both' if len(views) == 2 else f'all {len(views):,}'} groups."
-    if not told:
-        headline = "Neither growth nor decline is established in any group."
-    if not sides:
-        above = sum(found.estimate > 1 for found in values)
-        headline = f"λ is above 1 in {above} of {counted(len(views), 'group')}, with no intervals."
     sentences = [f"λ is the factor by which a population changes per {view.labels.step} in the long run."]
-    if sides:
-        sentences.append("Growth or decline is established where the whole interval lies on one side of 1.")
-        if len(kinds := {own.bootstrap["includes"] for own in views if own.bootstrap}) == 1:
-            sentences.append(f"The intervals cover {kinds.pop()}.")
+    if covers := {group.bootstrap["includes"] for group in views if group.quantity("lambda").bounded}:
+        sentences.append("A trend is established where all of a group's intervals lie on one side of 1.")
+        if len(covers) == 1:
+            sentences.append(f"Each group's first interval covers {covers.pop()}.")
     sentences += _setting(view)
-    cautions = [f"{own.group}: {doubt}" for own in views for doubt in _doubts(own)]
-    return Answer(headline, sentences=sentences, cautions=cautions, table=table)
+    cautions = [f"{group.group}: {doubt}" for group in views for doubt in doubts(group)]
+    return Answer(_headline_of_groups(view, views), sentences=sentences, cautions=cautions, table=table)
+
+
+def _headline_of_groups(view: View, views: Sequence[View]) -> str:
+    groups = counted(len(views), "group")
+    verdicts = [claims.verdict(group) for group in views if group.quantity("lambda").bounded]
+    if not verdicts:
+        above = sum(group.quantity("lambda").known and _trend(group) == "grows" for group in views)
+        return f"λ is above 1 in {above} of {groups}, with no intervals."
+    directions = Counter(verdict.direction for verdict in verdicts)
+    counts = [f"{side} in {directions[side]}" for side in (GROWTH, DECLINE) if directions[side]]
+    if not counts:
+        return "Neither growth nor decline is established in any group."
+    told = f"Of {groups}, the data show {in_words(counts)}"
+    if studied := claims.studied(view):
+        told += f", for {studied}"
+    if doubted := [verdict for verdict in verdicts if verdict.direction and not verdict.established]:
+        units = sorted({units for verdict in doubted for units in verdict.fails_for})
+        told += f". In {len(doubted)} of these, that may not hold for other {' or '.join(units)}"
+    return told + "."
+
+
+def conclusion(view: View) -> str:
+    """In a few words, for a table."""
+    found = view.quantity("lambda")
+    if view.has("long_run"):
+        settled = view.quantity("equilibrium_population")
+        outcome = OUTCOMES[view["long_run"]["outcome"].iloc[0]]
+        return f"{outcome} at {with_interval(settled, interval_decimals(settled))}" if settled.known else outcome
+    if not found.known:
+        return "no model: see the warnings"
+    if not found.bounded:
+        return f"{_trend(view)}; no interval"
+    verdict = claims.verdict(view)
+    if verdict.direction is None:
+        return "not established"
+    told = f"{verdict.direction} is established"
+    if verdict.fails_for:
+        told = f"{verdict.direction}, but perhaps not in other {' or '.join(verdict.fails_for)}"
+    return f"{told}, with a caution" if any(doubts(view)) else told
 
 
 def comparison(views: Sequence[View], names: Sequence[Sequence[Cell]], headers: Sequence[str]) -> Table:
-    """A row for each group, of one analysis or of several."""
-    scale, rows = Scale.holding([1, *(x for view in views for x in view.quantity("lambda"))]), list[list[Cell]]()
+    """A row for each group, of one analysis or of several, and one under it for each wider interval."""
+    intervals: list[Quantity] = [view.quantity("lambda") for view in views]
+    intervals += [interval for view in views for interval in wider_intervals(view).values()]
+    scale = Scale.holding([1, *(value for interval in intervals for value in interval)])
     levels = {level(view.bootstrap["level"]) for view in views if view.bootstrap}
+    steps = {view.labels.step for view in views if view.quantity("lambda").known}
+    rows: list[list[Cell]] = []
     for view, named in zip(views, names, strict=True):
-        found, settled = view.quantity("lambda"), view.quantity("equilibrium_population")
-        interval = limits(found, view.growth_decimals)
-        interval += f" ({level(view.bootstrap['level'])})" if len(levels) > 1 and found.bounded else ""
-        told = verdict(view) + (f" at {with_interval(settled, interval_decimals(settled))}" if settled.known else "")
-        strip = scale.strip(found) if found.known else ""
-        rows.append([*named, fixed(found.estimate, view.growth_decimals), interval, strip, told])
-    title = f"{next(iter(levels))} interval" if len(levels) == 1 else "Interval"
-    note = "The red line marks λ = 1." * any(view.quantity("lambda").known for view in views)
-    return Table([*headers, "λ", title, "", "Conclusion"], rows, "t" * len(headers) + "nnst", key=note)
-
-
-@dataclass(frozen=True)
-class Caution:
-    group: str
-    code: str
-    finding: str
-    remedy: str
-    effect: str
-
-
-def warnings(view: View) -> list[Caution]:
-    """The table is already in order of their effect on λ."""
-    rows = view["warnings"].fillna({"remedy": ""}).itertuples()
-    return [
-        Caution("" if own.group == ALL else own.group, own.code, own.finding, own.remedy, _effect(own.effect))
-        for own in rows
-    ]
-
-
-def _effect(effect: float) -> str:
-    if not math.isfinite(effect):
-        return ""
-    return "<0.0001" if effect < 1e-4 else fixed(effect, min(decimals_for(effect), 4))
+        found, decimals = view.quantity("lambda"), view.growth_decimals
+        estimate, interval = fixed(found.estimate, decimals), limits(found, decimals)
+        if len(steps) > 1 and found.known:
+            estimate += f" per {view.labels.step}"
+        if len(levels) > 1 and found.bounded:
+            interval += f" ({level(view.bootstrap['level'])})"
+        rows.append([*named, estimate, interval, scale.strip(found) if found.known else "", conclusion(view)])
+        for units, wider in wider_intervals(view).items():
+            blanks = ["" for _ in named]
+            told = f"with variation among {units}"
+            rows.append([*blanks, "", growth_limits(wider, decimals), scale.strip(wider), told])
+    growth_rate = f"λ per {next(iter(steps))}" if len(steps) == 1 else "λ"
+    interval = f"{next(iter(levels))} interval" if len(levels) == 1 else "Interval"
+    key = "The red line marks λ = 1." if steps else ""
+    return Table([*headers, growth_rate, interval, "", "Conclusion"], rows, "t" * len(headers) + "nnst", key=key)

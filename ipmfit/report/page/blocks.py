@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
-from ipmfit.report.rounding import Quantity
+from ipmfit.report.rounding import Quantity, decimals_for, fixed
 from ipmfit.report.view import ALL, View
 
 
@@ -60,12 +60,34 @@ class Scale:
     def place(self, value: float) -> float | None:
         return round(100 * (value - self.low) / (self.high - self.low), 2) if self.low <= value <= self.high else None
 
+    def ticks(self) -> list[tuple[float, str]]:
+        """Up to five round values, with their places."""
+        width = self.high - self.low
+        power = 10.0 ** math.floor(math.log10(width / 5))
+        step = next(multiple * power for multiple in (1, 2, 5, 10) if 5 * multiple * power > width)
+        values = [step * count for count in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+        places = [(self.place(value), fixed(value, decimals_for(step, 1))) for value in values]
+        return [(place, text) for place, text in places if place is not None]
+
     def _span(self, found: Quantity) -> tuple[float, float] | None:
         start, end = self.place(found.lower), self.place(found.upper)
         return None if start is None or end is None else (start, end)
 
     def strip(self, found: Quantity, behind: Quantity | None = None) -> Strip:
         return Strip(self.place(found.estimate), self._span(found), self.place(1), self._span(behind or Quantity()))
+
+
+@dataclass(frozen=True)
+class IntervalPlot:
+    """Named intervals of λ on one axis."""
+
+    rows: list[tuple[str, Strip, str]]  # the name, the picture and the limits
+    ticks: list[tuple[float, str]]  # in per cent of the width
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[str, Quantity, str]]) -> Self:
+        scale = Scale.holding([1, *(value for _, found, _ in rows for value in found)])
+        return cls([(name, scale.strip(found), limits) for name, found, limits in rows], scale.ticks())
 
 
 Cell = str | Strip | Link

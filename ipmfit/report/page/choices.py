@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ipmfit.report.claims import interval_name, wider_intervals
 from ipmfit.report.page.blocks import Block, Cell, Scale, Table, Text, group_heading
-from ipmfit.report.rounding import Quantity, brief, decimals_for, fixed, limits
+from ipmfit.report.rounding import Quantity, decimals_for, fixed, limits, shown_change
 from ipmfit.report.view import View
-from ipmfit.report.words import CORRECTIONS, RULES, level, spaced
+from ipmfit.report.words import CORRECTIONS, RULES
 
 _SUPPORTED = 4  # a candidate within this much AIC or deviance of the best is a fair rival
 _LISTED = ("mesh", "eviction", "bounds", "lost-individuals", "model-choice")  # with the misfits, these have a row
@@ -20,19 +21,20 @@ class Alternative:
     used: str
     other: str
     value: float
-    sound: bool = True  # whether a careful analyst might have chosen it
+    reasonable: bool = True  # whether a careful analyst might have chosen it
 
 
 def alternatives(view: View) -> list[Alternative]:
     if not view.quantity("lambda").known:
         return []
-    return [own for own in (*_numerical(view), *_modelling(view)) if math.isfinite(own.value)]
+    return [other for other in (*_numerical(view), *_modelling(view)) if math.isfinite(other.value)]
 
 
 def largest_other_effect(view: View) -> float:
     """Among the warnings that are not about one of the alternatives; NaN if none has a known effect."""
-    warnings, listed = view["warnings"], [*_LISTED, *view.rows("rate_remedies").get("check", ())]
-    return float(warnings.loc[~warnings["code"].isin(listed), "effect"].max())
+    warnings = view["warnings"]
+    listed = [*_LISTED, *view.rows("rate_remedies").get("check", ())]
+    return float(warnings.loc[~warnings["code"].isin(listed), "effect"].abs().max())
 
 
 def _numerical(view: View) -> Iterator[Alternative]:
@@ -43,11 +45,11 @@ def _numerical(view: View) -> Iterator[Alternative]:
     for row in view.rows("bounds", padding=0).to_dict("records"):
         if row["eviction"] != mesh["eviction"]:
             names = CORRECTIONS[mesh["eviction"]], CORRECTIONS[row["eviction"]]
-            yield Alternative("Eviction", *names, row["lambda"], sound=row["eviction"] != "none")
+            yield Alternative("Eviction", *names, row["lambda"], reasonable=row["eviction"] != "none")
     wider = view.rows("bounds", eviction=mesh["eviction"])
     if len(wider) and len(wider := wider[(wider["padding"] > 0) & wider["lambda"].notna()]):
         for row in wider.iloc[sorted({0, len(wider) - 1})].to_dict("records"):
-            used, other = (f"{brief(own['lower'], 3)} to {brief(own['upper'], 3)}" for own in (mesh, row))
+            used, other = (view.labels.size_range(bounds["lower"], bounds["upper"]) for bounds in (mesh, row))
             yield Alternative("Bounds", used, other, row["lambda"])
 
 
@@ -57,53 +59,82 @@ def _modelling(view: View) -> Iterator[Alternative]:
     for row in view.rows("candidates", chosen=False).to_dict("records"):
         used = view.rows("candidates", chosen=True, rate=row["rate"])["model"].iloc[0]
         behind = f"{'ΔAIC' if row['criterion'] == 'aic' else 'Δ deviance'} {fixed(row['difference'], 1)}"
-        topic, sound = f"Model of {spaced(row['rate'])}", row["difference"] < _SUPPORTED
-        yield Alternative(topic, used, f"{row['model']} ({behind})", row["lambda"], sound)
+        topic = f"Model of {view.labels.rate(row['rate'])}"
+        yield Alternative(topic, used, f"{row['model']} ({behind})", row["lambda"], row["difference"] < _SUPPORTED)
     for row in view.rows("rate_remedies").to_dict("records"):
-        topic, value = f"Fit of {spaced(row['rate'])}", view.quantity("lambda").estimate + row["change"]
-        yield Alternative(topic, "fails a check", row["setting"], value)
+        value = view.quantity("lambda").estimate + row["change"]
+        yield Alternative(f"Fit of {view.labels.rate(row['rate'])}", "fails a check", row["setting"], value)
 
 
 def choices(view: View) -> list[Block]:
+    """Every change, in the table and in the sentence above it, is one between numbers as they are printed."""
     others, found = alternatives(view), view.quantity("lambda")
-    if not others:
+    if not any(other.reasonable for other in others):
         return []
-    largest = max(others, key=lambda own: own.sound * abs(own.value - found.estimate))
-    gap, over_years = abs(largest.value - found.estimate), view.quantity("lambda_over_years")
-    decimals = view.growth_decimals if found.bounded else min(max(view.growth_decimals, decimals_for(gap, 1)), 5)
-    scale = Scale.holding([*found, *over_years, *(own.value for own in others)])
+    decimals = view.growth_decimals
+    if not found.bounded:
+        largest = max(abs(other.value - found.estimate) for other in others if other.reasonable)
+        decimals = min(max(decimals, decimals_for(largest, 1)), 5)
+    return [*group_heading(view), Text(_moral(view, others, decimals)), _table(view, others, decimals)]
+
+
+def _table(view: View, others: list[Alternative], decimals: int) -> Table:
+    found = view.quantity("lambda")
+    intervals = {("Sampling error", interval_name(view)): found} if found.bounded else {}
+    for units, interval in wider_intervals(view).items():
+        intervals[f"Choice of {units}", f"{interval_name(view)}, {units} resampled"] = interval
+    limits_drawn = [value for interval in (found, *intervals.values()) for value in interval]
+    scale = Scale.holding([*limits_drawn, *(other.value for other in others)])
     rows: list[list[Cell]] = [
         ["This analysis", "", "", fixed(found.estimate, decimals), "", scale.strip(Quantity(found.estimate), found)]
     ]
-    for topic, told, own in (("Sampling error", "", found), ("Choice of years", ", years resampled", over_years)):
-        if own.bounded:
-            change = limits(Quantity(*(value - own.estimate for value in own)), decimals, signed=True)
-            named = f"{level(view.bootstrap['level'])} interval{told}"
-            rows.append([topic, "", named, limits(own, decimals), change, scale.strip(own, found)])
-    for before, other in zip([None, *others], others, strict=False):
-        names = ["", ""] if before and before.topic == other.topic else [other.topic, other.used]
-        numbers = fixed(other.value, decimals), _change(other.value - found.estimate, decimals)
-        rows.append([*names, other.other, *numbers, scale.strip(Quantity(other.value), found)])
-    key = "The shaded band is the sampling error. " * found.bounded + "The red line marks λ = 1." * bool(scale.place(1))
+    for (topic, name), interval in intervals.items():
+        changes = Quantity(*(shown_change(found.estimate, value, decimals) for value in interval))
+        numbers = limits(interval, decimals), limits(changes, decimals, signed=True)
+        rows.append([topic, "", name, *numbers, scale.strip(interval, found)])
+    topic = ""
+    for other in others:
+        names = ["", ""] if other.topic == topic else [other.topic, other.used]
+        topic = other.topic
+        change = shown_change(found.estimate, other.value, decimals)
+        numbers = fixed(other.value, decimals), fixed(change, decimals, signed=True)
+        name = other.other if other.reasonable else f"{other.other} †"
+        rows.append([*names, name, *numbers, scale.strip(Quantity(other.value), found)])
     note = "Each row changes one thing and keeps the rest."
-    table = Table(["Choice", "Used", "Instead", "λ", "Change", ""], rows, "tmtnns", note=note, key=key)
-    moral = _moral(largest, gap, found, decimals)
-    if (effect := round(largest_other_effect(view), decimals)) > round(gap, decimals):
-        moral += f" A warning above has a larger effect, {fixed(effect, decimals)}, and no row here."
-    return [*group_heading(view), Text(moral), table]
+    key = []
+    if not all(other.reasonable for other in others):
+        note += " † is shown for comparison, and is not a reasonable choice."
+    if found.bounded:
+        key.append("The shaded band is the sampling error.")
+    if scale.place(1) is not None:
+        key.append("The red line marks λ = 1.")
+    return Table(["Choice", "Used", "Instead", "λ", "Change", ""], rows, "tmtnns", note=note, key=" ".join(key))
 
 
-def _change(change: float, decimals: int) -> str:
-    return fixed(change, decimals, signed=True) if round(change, decimals) else f"<{fixed(10.0**-decimals, decimals)}"
+def _moral(view: View, others: list[Alternative], decimals: int) -> str:
+    found = view.quantity("lambda")
+
+    def shown_gap(other: Alternative) -> float:
+        return abs(shown_change(found.estimate, other.value, decimals))
+
+    reasonable = [other for other in others if other.reasonable]
+    largest = max(reasonable, key=lambda other: (shown_gap(other), abs(other.value - found.estimate)))
+    gap = shown_gap(largest)
+    if gap:
+        told = f"Of the reasonable choices below, the one that matters most is “{largest.topic.lower()}”: "
+        told += f"it moves λ by {fixed(gap, decimals)}{_beside_sampling_error(gap, found, decimals)}."
+    else:
+        told = "None of the reasonable choices below changes λ in the digits that are shown."
+    if (effect := round(largest_other_effect(view), decimals)) > gap:
+        told += f" A warning above has a larger effect, {fixed(effect, decimals)}, and no row here."
+    return told
 
 
-def _moral(largest: Alternative, gap: float, found: Quantity, decimals: int) -> str:
-    if not round(gap, decimals):
-        return "None of the reasonable choices below changes λ in the digits that are shown."
-    told = f"Of the reasonable choices below, the one that matters most is “{largest.topic.lower()}”: it moves λ by "
-    told += fixed(gap, decimals)
+def _beside_sampling_error(gap: float, found: Quantity, decimals: int) -> str:
     if not found.bounded:
-        return told + "."
-    margin = (found.upper - found.lower) / 2
+        return ""
+    margin = round(shown_change(found.lower, found.upper, decimals) / 2, decimals)
+    if gap == margin:
+        return ", which is as much as the margin of sampling error"
     side = "more" if gap > margin else "less"
-    return f"{told}, which is {side} than the margin of sampling error, {fixed(margin, decimals)}."
+    return f", which is {side} than the margin of sampling error, {fixed(margin, decimals)}"

@@ -30,14 +30,14 @@ def life_cycle(view: View) -> list[Block]:
         [
             path["name"],
             {"survival": "P", "reproduction": "F"}[path["kind"]],
-            f"{path['source']} → {path['target']}" * staged,
+            f"{path['source']} → {path['target']}" if staged else "",
             path["rate"],
             path["size"] if pd.notna(path["size"]) else "",
         ]
         for path in view["paths"].to_dict("records")
     ]
     told = (
-        f"The model takes the population from one {view.labels.step} to the next with a kernel K = P + F, where P is "
+        f"The model carries the population over one {view.labels.step} with a kernel K = P + F, where P is "
         "survival and growth and F is reproduction. The kernel is the sum of these paths."
     )
     return [Text(told), Table(["Path", "Part of", "From and to", "Number per individual", "New size"], rows, "tttcc")]
@@ -75,7 +75,8 @@ def rounded(estimate: float, se: float) -> tuple[str, str]:
 
 def _number(row: dict[str, Any], name: str = "") -> str:
     value, error = rounded(row["estimate"], row["se"])
-    return f"{name or row['term']} = {value}" + f" (SE {error})" * bool(error)
+    told = f"{name or row['term']} = {value}"
+    return f"{told} (SE {error})" if error else told
 
 
 def _given(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
@@ -85,17 +86,20 @@ def _given(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
     line = f"{name} {'~' if rate['form'] == 'distribution' else '='} {rate['definition']}"
     line += "".join(f" = {significant(row['estimate'])}" for row in _of_kinds(rows, "derived"))
     sums = [f"{row['term']} = {brief(row['estimate'], 6)}" for row in _of_kinds(rows, "statistic")]
-    return Equation(name, "from the census" if sums else "given", [line], [", ".join(sums) + "."] * bool(sums))
+    if sums:
+        return Equation(name, "from the census", [line], [", ".join(sums) + "."])
+    return Equation(name, "given", [line])
 
 
 def _fitted(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
     first, *others = FAMILIES[rate["family"]].parameters
-    terms, lines = {row["term"]: row for row in _of_kinds(rows, "coefficient")}, []
+    terms = {row["term"]: row for row in _of_kinds(rows, "coefficient")}
+    lines = []
     for parameter in others:
         varying = [name for name in terms if name.startswith(f"log_{parameter.name}:")]
         if varying:
-            own = [terms.pop(name) | {"term": name.partition(":")[2]} for name in varying]
-            lines.append(f"log({parameter.name}) = {_sum(own)}")
+            its_terms = [terms.pop(name) | {"term": name.partition(":")[2]} for name in varying]
+            lines.append(f"log({parameter.name}) = {_sum(its_terms)}")
         elif parameter.name in terms:
             row = terms.pop(parameter.name)
             lines.append(f"{parameter.name} = {rounded(row['estimate'], row['se'])[0]}")
@@ -113,15 +117,19 @@ def _sum(rows: list[dict[str, Any]]) -> str:
     told = ""
     for row in rows[:_MOST_TERMS]:
         value = rounded(row["estimate"], row["se"])[0]
-        signed = value if not told else f" − {value[1:]}" if value.startswith("−") else f" + {value}"
-        told += signed + f" × {row['term']}" * (row["term"] != "Intercept")
-    return told + f" + {len(rows) - _MOST_TERMS:,} more terms, in coefficients.parquet" * (len(rows) > _MOST_TERMS)
+        if told:
+            value = f" − {value[1:]}" if value.startswith("−") else f" + {value}"
+        told += value if row["term"] == "Intercept" else f"{value} × {row['term']}"
+    if len(rows) > _MOST_TERMS:
+        told += f" + {len(rows) - _MOST_TERMS:,} more terms, in coefficients.parquet"
+    return told
 
 
 def _notes(rate: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
     fitted = f"Fitted as `{rate['definition']}`"
     for key, words in (("trials", "out of"), ("where", "where")):
-        fitted += f" {words} `{rate[key]}`" * pd.notna(rate[key])
+        if pd.notna(rate[key]):
+            fitted += f" {words} `{rate[key]}`"
     yield fitted + {CENSUS: ".", POOLED: ", to all groups together."}.get(rate["table"], f", to `{rate['table']}`.")
     errors = [
         (row["term"], rounded(row["estimate"], row["se"])[1]) for row in _of_kinds(rows, "coefficient", "random sd")
@@ -131,4 +139,8 @@ def _notes(rate: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
     if rate["family"].startswith("truncated"):
         yield "The mean is that of the count before zeros are left out; the rate is the mean of what remains."
     if pd.notna(basis := rate["basis"]):
-        yield " ".join([f"{basis}.", *[_SPLINES] * ("has knots" in basis), *[_POLYNOMIALS] * ("has centres" in basis)])
+        yield f"{basis}."
+        if "has knots" in basis:
+            yield _SPLINES
+        if "has centres" in basis:
+            yield _POLYNOMIALS

@@ -2,62 +2,74 @@
 
 import math
 
+from ipmfit.report import claims
 from ipmfit.report.page.blocks import Block, Table
 from ipmfit.report.rounding import (
     MISSING,
     Quantity,
     brief,
+    chance,
+    decimals_apart,
     fixed,
     interval_decimals,
     limits,
-    percent,
+    significant,
     with_interval,
 )
 from ipmfit.report.view import ALL, View
-from ipmfit.report.words import OUTCOMES, RISK_SOURCES, plural, spaced, threshold_words
+from ipmfit.report.words import OUTCOMES, RISK_COVERS, RISK_SOURCES, threshold_words, worded
 
 _MOST_ROWS = 100
 _LIFE_HISTORY = {
     "R0": ("Net reproductive rate, R₀", "offspring in a lifetime"),
     "generation_time": ("Generation time", "{steps} for the population to change by a factor of R₀"),
-    "life_expectancy": ("Life expectancy", "censuses at which a newborn is alive, the first included"),
+    "life_expectancy": ("Life expectancy", "censuses at which a newborn is alive, one each {step}, the first included"),
     "reproduction_probability": ("Chance of reproducing", "for a newborn"),
     "age_at_first_reproduction": ("Age at first reproduction", "{steps}, among those that reproduce"),
+    "extinction_probability": ("Chance of extinction", "that the starting population's line ever ends, by luck alone"),
+    "demographic_variance": ("Demographic variance", "among individuals, in what they add to the next census"),
     "damping_ratio": ("Damping ratio", "the further above 1, the sooner sizes become stable"),
     "elasticity_survival": ("Elasticity to survival and growth", "the rest, up to 1, is to reproduction"),
     "distance_from_stable": ("Distance from the stable sizes", "the share that would have to change size class"),
     "inertia": ("Inertia", "long-run numbers, over those from a stable start"),
 }
-_YEARS = {
-    "stochastic_lambda": ("Stochastic growth rate", "long-run growth, with the observed years in random order"),
-    "stochastic_lambda_over_years": ("The same, years resampled", "allows for other years than those observed"),
-    "lambda_mean_kernel": ("λ of the mean kernel", "growth if every year were average"),
-}
+_IN_STEPS = ("generation_time", "age_at_first_reproduction")
 
 
 def _titled(title: str, view: View) -> str:
     return title if view.group in (ALL, None) else f"{title}: {view.group}"
 
 
-def _quantities(view: View, title: str, meanings: dict[str, tuple[str, str]]) -> list[Block]:
-    rows = []
-    for name, (label, meaning) in meanings.items():
-        if (found := view.quantity(name)).known:
-            decimals = interval_decimals(found, 4 if "lambda" in name else 3)
-            told = meaning.format(steps=plural(view.labels.step))
-            rows.append([label, fixed(found.estimate, decimals), limits(found, decimals), told])
-    return [Table(["Quantity", "Estimate", "Interval", "Meaning"], rows, "tnnm", _titled(title, view))] if rows else []
+def _quantity_row(label: str, found: Quantity, decimals: int, meaning: str) -> list[str]:
+    return [label, fixed(found.estimate, decimals), limits(found, decimals), meaning]
+
+
+def _quantity_table(rows: list[list[str]], title: str, view: View) -> list[Block]:
+    headers = ["Quantity", "Estimate", worded(claims.interval_name(view)), "Meaning"]
+    return [Table(headers, rows, "tnnm", _titled(title, view))] if rows else []
 
 
 def life_history(view: View) -> list[Block]:
-    blocks = _quantities(view, "Life history" + " at the equilibrium" * view.density_dependent, _LIFE_HISTORY)
-    if rows := [
-        [brief(row["target"]), *(with_interval(Quantity.of(row, name)) for name in ("probability", "time"))]
-        for row in view.rows("passage").to_dict("records")
-    ]:
-        headers = [view.labels.size, "Chance of reaching it", f"Mean {plural(view.labels.step)} taken"]
-        blocks.append(Table(headers, rows, "tnn", _titled("How a newborn grows", view)))
-    return blocks
+    labels = view.labels
+    rows = []
+    for name, (label, meaning) in _LIFE_HISTORY.items():
+        if (found := view.quantity(name)).known:
+            meaning = meaning.format(steps=labels.steps, step=labels.step)
+            if name in _IN_STEPS and labels.in_other_steps_than_years:
+                meaning += f"; that is {significant(found.estimate * labels.years_per_step)} years"
+            rows.append(_quantity_row(label, found, interval_decimals(found, 3), meaning))
+    title = "Life history at the equilibrium" if view.density_dependent else "Life history"
+    return [*_quantity_table(rows, title, view), *_passage(view)]
+
+
+def _passage(view: View) -> list[Block]:
+    labels = view.labels
+    rows = []
+    for row in view.rows("passage").to_dict("records"):
+        size = labels.shown_size(row["target"], 3) if labels.scale else brief(row["target"])
+        rows.append([size, with_interval(Quantity.of(row, "probability")), with_interval(Quantity.of(row, "time"))])
+    headers = [labels.size, "Chance of reaching it", f"Mean {labels.steps} taken"]
+    return [Table(headers, rows, "tnn", _titled("How a newborn grows", view))] if rows else []
 
 
 def _break_even(found: Quantity) -> str:
@@ -68,7 +80,7 @@ def _break_even(found: Quantity) -> str:
 def influence(view: View) -> list[Block]:
     rows = [
         [
-            spaced(row["rate"]),
+            view.labels.rate(row["rate"]),
             with_interval(Quantity.of(row, "elasticity")),
             _break_even(Quantity.of(row, "break_even")),
         ]
@@ -85,7 +97,8 @@ def influence(view: View) -> list[Block]:
 
 
 def scenarios(view: View) -> list[Block]:
-    name, rows = view.main_quantity, []
+    name = view.main_quantity
+    rows = []
     for row in view.rows("scenarios").to_dict("records"):
         found, difference = Quantity.of(row, name), Quantity.of(row, "difference")
         decimals = interval_decimals(found) if view.density_dependent or found.bounded else view.growth_decimals
@@ -96,36 +109,61 @@ def scenarios(view: View) -> list[Block]:
 
 
 def differences(view: View) -> list[Block]:
-    every, rows = view.rows("comparisons").to_dict("records"), []
+    every = view.rows("comparisons").to_dict("records")
+    rows = []
     for row in every[:_MOST_ROWS]:
         found = Quantity(row["difference"], row["lower"], row["upper"])
-        decimals = interval_decimals(found) if found.bounded else view.of(row["group"]).growth_decimals
-        told = "" if not found.bounded else "established" if found.lower * found.upper > 0 else "not established"
+        decimals, told = view.of(row["group"]).growth_decimals, ""
+        if found.bounded:
+            decimals = decimals_apart(found, 0, interval_decimals(found))
+            told = "established" if found.lower > 0 or found.upper < 0 else "not established"
         numbers = fixed(found.estimate, decimals, signed=True), limits(found, decimals, signed=True)
         rows.append([f"{row['group']} − {row['reference']}", *numbers, told])
-    note = "The intervals are not widened for the number of comparisons. " * (len(rows) > 1)
-    note += f"`comparisons.parquet` has all {len(every):,}." * (len(rows) < len(every))
-    headers = ["Groups", "Difference in λ", "Interval", "Conclusion"]
-    return [Table(headers, rows, "tnnt", note=note.strip())] if rows else []
+    notes = []
+    if any(conclusion for *_, conclusion in rows):
+        if view.bootstrap.get("unit") == "id" and (studied := claims.studied(view)):
+            notes.append(f"The conclusions are about {studied}.")
+        if len(rows) > 1:
+            notes.append("The intervals are not widened for the number of comparisons.")
+    if len(rows) < len(every):
+        notes.append(f"`comparisons.parquet` has all {len(every):,}.")
+    headers = ["Groups", "Difference in λ", worded(claims.interval_name(view)), "Conclusion"]
+    return [Table(headers, rows, "tnnt", note=" ".join(notes))] if rows else []
 
 
 def years(view: View) -> list[Block]:
-    blocks = _quantities(view, "Growth through good and bad years", _YEARS)
-    if view.has("risk"):
-        steps = int(view["risk"]["step"].max())
-        last = view.rows("risk", step=steps)
-        sources = list(last["source"].unique())
-        rows = [
-            [threshold_words(threshold), *map(_chance, own.set_index("source")["probability"].reindex(sources))]
-            for threshold, own in last.groupby("threshold", sort=False)
-        ]
-        title = f"The risk of falling below a threshold within {steps} {plural(view.labels.step)}"
-        note = "By the sources of variation included. It leaves out luck, which adds to the risk of a few individuals."
-        headers = ["Threshold", *(RISK_SOURCES[source].capitalize() for source in sources)]
-        blocks.append(Table(headers, rows, "t" + "n" * len(sources), _titled(title, view), note))
-    return blocks
+    return [*_stochastic_growth(view), *_risk(view)]
 
 
-def _chance(share: float) -> str:
-    """From a few thousand runs, so good to about a per cent."""
-    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else percent(share, 1 + (share >= 0.095))
+def _stochastic_growth(view: View) -> list[Block]:
+    per_step = f"per {view.labels.step}"
+    rows = []
+    leading, given = claims.stochastic_growth(view), view.quantity("stochastic_lambda")
+    decimals = claims.stochastic_decimals(view)
+    if leading.known:
+        meaning = f"long-run growth {per_step}"
+        if leading.bounded:
+            meaning += f", {claims.stochastic_limits_cover(view)}"
+        rows.append(_quantity_row("Stochastic growth rate", leading, decimals, meaning))
+    if given.bounded and given != leading:
+        meaning = "too narrow for the future: it takes the observed years as the only ones"
+        rows.append(_quantity_row("The same, for these years", given, decimals_apart(given, 1, decimals), meaning))
+    if (mean := view.quantity("lambda_mean_kernel")).known:
+        rows.append(_quantity_row("λ of the mean kernel", mean, decimals, f"growth {per_step} if no year differed"))
+    return _quantity_table(rows, "Growth through good and bad years", view)
+
+
+def _risk(view: View) -> list[Block]:
+    if not view.has("risk"):
+        return []
+    steps, sources = int(view["risk"]["step"].max()), claims.risk_sources(view)
+    rows = [
+        [threshold_words(threshold), *map(chance, risks.set_index("source")["probability"].reindex(sources))]
+        for threshold, risks in view.rows("risk", step=steps).groupby("threshold", sort=False)
+    ]
+    title = f"The risk of falling below a threshold within {view.labels.duration(steps)}"
+    note = "Quote the first column, which is" if len(sources) > 1 else "This is"
+    note += f" the risk with {RISK_COVERS[sources[0]]}. "
+    note += "Luck is left out, and adds to the risk of a few individuals."
+    headers = ["Threshold", *(worded(RISK_SOURCES[source]) for source in sources)]
+    return [Table(headers, rows, "t" + "n" * len(sources), _titled(title, view), note)]

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ipmfit.messages import counted
+from ipmfit.report.claims import wider_intervals
 from ipmfit.report.page.audit import sample
 from ipmfit.report.page.blocks import Block, Heading, Text
 from ipmfit.report.rounding import brief, in_words, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import INTERVALS, RULES, level, spaced
+from ipmfit.report.words import INTERVALS, RULES, level
 from ipmfit.spec.analysis import Analysis
 
 # Each is listed if the paragraph cites it.
@@ -48,8 +49,13 @@ def _spread(values: Sequence[float], digits: int = 10) -> str:
 
 
 def _model(view: View, analysis: Analysis, version: str) -> Iterator[str]:
-    each = f" for each {in_words(list(analysis.by))} ({counted(len(view['mesh_choice']), 'group')})" * bool(analysis.by)
-    yield f"We built an integral projection model (Easterling et al. 2000){each} with ipmfit {version}."
+    told = "We built an integral projection model (Easterling et al. 2000)"
+    if analysis.by:
+        told += f" for each {in_words(list(analysis.by))} ({counted(len(view['mesh_choice']), 'group')})"
+    yield f"{told} with ipmfit {version}."
+    if view.labels.years_per_step:
+        years = view.labels.years_per_step
+        yield f"Its time step was {'one year' if years == 1 else f'{brief(years)} years'}."
     if view.has("transitions"):
         yield f"The data were {sample(view)}."
     if analysis.census and isinstance(size := analysis.census.columns.get("size"), str):
@@ -63,40 +69,49 @@ def _model(view: View, analysis: Analysis, version: str) -> Iterator[str]:
     if stages := sorted({*paths["source"], *paths["target"]} - {"size"}):
         yield f"The model also had {counted(len(stages), 'discrete stage')} ({', '.join(stages)})."
     if analysis.life_cycle == "monocarpic":
-        yield "Flowering was fatal."
+        yield view.labels.suited("Flowering was fatal.")
+    if analysis.life_cycle == "post-breeding":
+        yield "Each census followed breeding, so only those that survived the step bred in it."
 
 
 def _described(rate: Mapping[str, str], counts: Sequence[float]) -> str:
-    told = f"`{rate['definition']}`, {rate['family']}" + f", spread `{rate['sd']}`" * bool(rate["sd"])
-    return told + f", where `{rate['where']}`" * bool(rate["where"]) + f", n = {_spread(counts)}"
+    parts = [f"`{rate['definition']}`", rate["family"]]
+    if rate["sd"]:
+        parts.append(f"spread `{rate['sd']}`")
+    if rate["where"]:
+        parts.append(f"where `{rate['where']}`")
+    return ", ".join([*parts, f"n = {_spread(counts)}"])
 
 
 def _given(view: View, rate: str, definition: str) -> str:
     if definition != "value":
         return f"`{definition}`"
     row = view.rows("coefficients", rate=rate).iloc[0]
-    return brief(row["estimate"], 6) + f" (SE {brief(row['se'], 6)})" * bool(row["se"] > 0)
+    value = brief(row["estimate"], 6)
+    return f"{value} (SE {brief(row['se'], 6)})" if row["se"] > 0 else value
 
 
 def _rates(view: View) -> Iterator[str]:
     rates = view["rates"].fillna({"sd": "", "where": ""})
-    fitted, told = rates[rates["form"] == "fitted"], []
-    for name, own in fitted.groupby("rate", sort=False):
+    told = []
+    for name, fits in rates[rates["form"] == "fitted"].groupby("rate", sort=False):
         models = [
             _described(same.iloc[0], list(same["n"]))
-            for _, same in own.groupby(["definition", "family", "sd"], sort=False)
+            for _, same in fits.groupby(["definition", "family", "sd"], sort=False)
         ]
-        told.append(f"{spaced(name)} ({'; or '.join(models)})")
+        told.append(f"{view.labels.rate(name)} ({'; or '.join(models)})")
     if told:
         yield f"We fitted regressions for {in_words(told)}, and checked their quantile residuals (Dunn and Smyth 1996)."
-    for criterion, own in view["candidates"].groupby("criterion") if view.has("candidates") else ():
+    for criterion, candidates in view["candidates"].groupby("criterion") if view.has("candidates") else ():
         counts = [
-            f"{spaced(name)} ({rows['candidate'].nunique()} candidates)"
-            for name, rows in own.groupby("rate", sort=False)
+            f"{view.labels.rate(name)} ({rows['candidate'].nunique()} candidates)"
+            for name, rows in candidates.groupby("rate", sort=False)
         ]
         yield f"We chose the model of {in_words(counts)} by {'AIC' if criterion == 'aic' else 'cross-validation'}."
     given = rates[rates["form"] != "fitted"].drop_duplicates("rate")
-    if named := [f"{spaced(row.rate)} to {_given(view, row.rate, row.definition)}" for row in given.itertuples()]:
+    if named := [
+        f"{view.labels.rate(row.rate)} to {_given(view, row.rate, row.definition)}" for row in given.itertuples()
+    ]:
         yield f"We set {in_words(named)}."
     if view.has("covariates") and view["covariates"].groupby("covariate")["used"].nunique().max() == 1:
         for row in view["covariates"].drop_duplicates("covariate").itertuples():
@@ -125,17 +140,15 @@ def _mesh(view: View) -> Iterator[str]:
 def _bootstrap(view: View, analysis: Analysis) -> Iterator[str]:
     if not view.has("bootstrap"):
         return
-    spec, ways = analysis.bootstrap, []
-    if view.has("transitions"):
-        units = "whole individuals" if spec.unit == "id" else f"the values of `{spec.unit}`"
-        within = f" within each {in_words(list(spec.strata))}" * bool(spec.strata)
-        ways += [f"resampled {units}{within}", "refitted every rate"]
-        ways += ["drew the number of recruits from the resampled seeds"] * (spec.recruits == "linked")
-    if view.has("intervals") and view["intervals"]["includes"].str.contains("given standard errors").any():
-        ways.append("drew the given values from their standard errors")
+    spec = analysis.bootstrap
     method = "percentile" if view.density_dependent else INTERVALS[spec.interval]
     told = f"We obtained {level(spec.level)} {method} intervals from {spec.replicates:,} bootstrap replicates"
-    yield told + " (Efron and Tibshirani 1993)" + f", each of which {in_words(ways)}" * bool(ways) + "."
+    told += " (Efron and Tibshirani 1993)"
+    if ways := list(_ways_of_resampling(view, analysis)):
+        told += f", each of which {in_words(ways)}"
+    yield told + "."
+    if wider := sorted({units for group in view.groups for units in wider_intervals(view.of(group))}):
+        yield f"For inference beyond the study, we also resampled {in_words([f'whole {units}' for units in wider])}."
     if view.has("intervals") and view.rows("intervals", unit=spec.unit)["units"].between(2, _FEW_UNITS).any():
         yield "The limits were widened to allow for the small number of units (Hesterberg 2015)."
     if failed := int(view["bootstrap"]["failed"].sum()):
@@ -147,13 +160,30 @@ def _bootstrap(view: View, analysis: Analysis) -> Iterator[str]:
         yield f"Intervals of life-history traits and elasticities used {_spread(list(counts))} of the replicates."
 
 
+def _ways_of_resampling(view: View, analysis: Analysis) -> Iterator[str]:
+    spec = analysis.bootstrap
+    if view.has("transitions"):
+        units = "whole individuals" if spec.unit == "id" else f"the values of `{spec.unit}`"
+        yield f"resampled {units} within each {in_words(list(spec.strata))}" if spec.strata else f"resampled {units}"
+        yield "refitted every rate"
+        if spec.recruits == "linked":
+            yield view.labels.suited("drew the number of recruits from the resampled seeds")
+    if view.has("intervals") and view["intervals"]["includes"].str.contains("given standard errors").any():
+        yield "drew the given values from their standard errors"
+
+
 def _further(view: View) -> Iterator[str]:
     if view.has("ltre"):
         yield "We split differences in λ among the vital rates with a life table response experiment (Caswell 2001)."
     if view.quantity("stochastic_lambda").known:
+        simulated = "the stochastic growth rate"
+        if view.has("risk"):
+            simulated += " and the risk of quasi-extinction"
         yield (
-            "We simulated the stochastic growth rate and the risk of quasi-extinction by drawing whole years' kernels "
-            "independently and with equal probability (Morris and Doak 2002)."
+            f"We simulated {simulated} by drawing whole years' kernels independently and with equal probability "
+            "(Morris and Doak 2002)."
         )
+    if view.quantity("stochastic_lambda_over_years").bounded:
+        yield "The interval of the stochastic growth rate allowed for the sampling of years."
     if view.has("predictions"):
         yield "We checked the model by predicting each year's change from a fit to the other years."

@@ -9,10 +9,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ipmfit.report.page import findings
-from ipmfit.report.page.answer import answer, comparison, warnings
+from ipmfit.report.page.answer import answer, comparison
 from ipmfit.report.page.audit import audit
 from ipmfit.report.page.blocks import Block, Cell, Heading, Link, Listing, Picture, Table, Text
 from ipmfit.report.page.choices import choices
+from ipmfit.report.page.doubts import listed_warnings
 from ipmfit.report.page.equations import equations, life_cycle
 from ipmfit.report.page.methods import methods
 from ipmfit.report.view import ALL, View
@@ -46,7 +47,8 @@ def _with_code(words: str) -> Markup:
     pieces = words.split("`")
     if len(pieces) % 2 == 0:
         return Markup.escape(words)
-    return Markup().join(Markup("<code>{}</code>").format(own) if i % 2 else own for i, own in enumerate(pieces))
+    code = Markup("<code>{}</code>")
+    return Markup().join(code.format(piece) if index % 2 else piece for index, piece in enumerate(pieces))
 
 
 def _render(template: str, **context: object) -> str:
@@ -66,7 +68,7 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
     featured = view.featured(analysis.report.groups)
 
     def of_each(blocks: Callable[[View], list[Block]]) -> list[Block]:
-        return [block for own in featured for block in blocks(own)]
+        return [block for group in featured for block in blocks(group)]
 
     content = {
         "choices": of_each(choices),
@@ -85,12 +87,12 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
         for key, (title, short) in _TITLES.items()
         if (blocks := [*content.get(key, []), *(picture for picture in pictures if picture.section == key)])
     ]
-    shown = [str(own.group) for own in featured if own.group in view.groups]
+    shown = [str(group.group) for group in featured if group.group in view.groups]
     return _render(
         "report.html",
         title=analysis.report.title or provenance.file.rpartition(".")[0] or provenance.file,
         answer=answer(view),
-        warnings=warnings(view),
+        warnings=listed_warnings(view),
         sections=sections,
         numbers={picture.file: number for number, picture in enumerate(pictures, 1)},
         shown=shown if len(shown) < len(view["mesh_choice"]) else None,
@@ -110,17 +112,20 @@ def _provenance(provenance: Provenance, analysis: Analysis) -> list[Block]:
 
 def index_page(analyses: Mapping[str, View], with_report: Sequence[str], version: str) -> str:
     """The analyses are named after their folders, which lie beside the index."""
-    views, names = [], list[list[Cell]]()
+    views = []
+    names: list[list[Cell]] = []
     for name, view in analyses.items():
         for index, group in enumerate(view.groups):
             named: Cell = Link(name, f"{quote(name)}/report.html") if name in with_report else name
             views.append(view.of(group))
             names.append(["" if index else named, "" if group == ALL else group])
-    first = [
-        [name, f"{len(own):,}", f"{own[0].group}: " * bool(own[0].group) + own[0].finding]
-        for name, view in analyses.items()
-        if (own := warnings(view))
-    ]
     blocks: list[Block] = [comparison(views, names, ["Analysis", "Group"])]
-    blocks += [Table(["Analysis", "Warnings", "The first"], first, "tnm", "Warnings")] if first else []
+    warned = []
+    for name, view in analyses.items():
+        if warnings := listed_warnings(view):
+            first = warnings[0]
+            finding = f"{first.group}: {first.finding}" if first.group else first.finding
+            warned.append([name, f"{len(warnings):,}", finding])
+    if warned:
+        blocks.append(Table(["Analysis", "Warnings", "The first"], warned, "tnm", "Warnings"))
     return _render("index.html", title="Analyses compared", blocks=blocks, version=version)

@@ -1,0 +1,110 @@
+"""Which interval supports which claim: the closing lines and the report both go by this.
+
+The bootstrap's own interval is about the plots and years that were studied. To speak of other plots or years like
+them, whole plots or years have to be resampled. Stochastic growth and risk are about years still to come.
+"""
+
+from dataclasses import dataclass
+
+from ipmfit.report.rounding import Quantity, chance, decimals_apart, fixed, in_words, interval_decimals, limits
+from ipmfit.report.view import View
+from ipmfit.report.words import RISK_COVERS, level, threshold_words
+
+GROWTH, DECLINE = "growth", "decline"
+_WIDER = {"plot": "lambda_over_plots", "year": "lambda_over_years"}
+
+
+def direction(interval: Quantity) -> str | None:
+    """None unless the whole interval lies on one side of 1."""
+    if interval.lower > 1:
+        return GROWTH
+    return DECLINE if interval.upper < 1 else None
+
+
+def wider_intervals(view: View) -> dict[str, Quantity]:
+    """λ with variation among `plots` and among `years`, unless the bootstrap's own interval already has it."""
+    return {
+        f"{unit}s": view.quantity(name)
+        for unit, name in _WIDER.items()
+        if view.quantity(name).bounded and view.bootstrap.get("unit") != unit
+    }
+
+
+def interval_name(view: View) -> str:
+    """`95% interval`"""
+    rows = view.tables.get("intervals")
+    return "interval" if rows is None or rows.empty else f"{level(rows['level'].iloc[0])} interval"
+
+
+def growth_limits(interval: Quantity, decimals: int) -> str:
+    """A limit never rounds to 1."""
+    return limits(interval, decimals_apart(interval, 1, decimals))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    direction: str | None  # in the plots and years that were studied
+    holds_for: list[str]  # other `plots` or `years`
+    fails_for: list[str]
+
+    @property
+    def established(self) -> str | None:
+        return None if self.fails_for else self.direction
+
+
+def verdict(view: View) -> Verdict:
+    here = direction(view.quantity("lambda"))
+    wider = {units: direction(interval) for units, interval in wider_intervals(view).items()}
+    if (unit := view.bootstrap.get("unit")) in _WIDER:
+        wider[f"{unit}s"] = here
+    holds_for = sorted(units for units, there in wider.items() if there == here)
+    return Verdict(here, holds_for, sorted(units for units in wider if units not in holds_for))
+
+
+def studied(view: View) -> str:
+    """`the plots and years studied`; nothing for a model with no census."""
+    if not view.has("transitions"):
+        return ""
+    rows = view["transitions"]
+    several = [f"{unit}s" for unit in _WIDER if unit in rows and rows[unit].nunique() > 1]
+    return f"the {in_words(several if 'years' in several else [*several, 'period'])} studied"
+
+
+def stochastic_growth(view: View) -> Quantity:
+    """With the interval that allows for other years, where there is one."""
+    over_years = view.quantity("stochastic_lambda_over_years")
+    return over_years if over_years.bounded else view.quantity("stochastic_lambda")
+
+
+def stochastic_limits_cover(view: View) -> str:
+    if view.quantity("stochastic_lambda_over_years").bounded:
+        return "for other years like these"
+    return "taking the observed years as given" if view.has("lambda_by_year") else "taking the environment as given"
+
+
+def stochastic_decimals(view: View) -> int:
+    found = stochastic_growth(view)
+    return decimals_apart(found, 1, max(interval_decimals(found), 2))
+
+
+def stochastic_sentence(view: View) -> str:
+    found, decimals = stochastic_growth(view), stochastic_decimals(view)
+    told = f"The stochastic growth rate is {fixed(found.estimate, decimals)} per {view.labels.step}"
+    if found.bounded:
+        told += f" ({interval_name(view)} {limits(found, decimals)}, {stochastic_limits_cover(view)})"
+    return told + "."
+
+
+def risk_sources(view: View) -> list[str]:
+    """The first includes the most, and is the risk to quote."""
+    stored = set(view["risk"]["source"])
+    return [source for source in RISK_COVERS if source in stored]
+
+
+def risk_sentence(view: View) -> str:
+    source, steps = risk_sources(view)[0], int(view["risk"]["step"].max())
+    first, *others = view.rows("risk", source=source, step=steps).itertuples()
+    told = f"Within {view.labels.duration(steps)}, the risk of falling below {threshold_words(first.threshold)} is "
+    risks = [chance(first.probability)]
+    risks += [f"below {threshold_words(row.threshold)} {chance(row.probability)}" for row in others]
+    return f"{told}{in_words(risks)}, with {RISK_COVERS[source]}."
