@@ -7,8 +7,8 @@ from matplotlib.collections import PolyCollection
 
 from ipmfit.messages import counted
 from ipmfit.report.figures import style
+from ipmfit.report.figures.sizes import size_axis, size_frame
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.rounding import significant
 from ipmfit.report.view import View
 
 
@@ -20,7 +20,12 @@ def census_numbers(ax: Axes, view: View) -> Drawn:
     rows = view["census_by_year"].dropna(subset="year")
     style.frame(ax, "Year", "Individuals")
     stepped, entries = rows["transitions"] > 0, []
-    names = {"individuals": "alive", "flowering": "flowering", "recruits": "recruits", "deaths": "deaths"}
+    names = {
+        "individuals": "alive",
+        "flowering": view.labels.rate("flowering"),
+        "recruits": "recruits",
+        "deaths": "deaths",
+    }
     for index, (column, name) in enumerate((names | {"lost": "lost"}).items()):
         # The last census starts no step, so nothing is known to follow it.
         counts = rows[column] if column in ("individuals", "flowering") else rows[column].where(stepped)
@@ -57,6 +62,7 @@ def census_sizes(ax: Axes, view: View) -> Drawn:
     years, (least, low, median, high, most) = spread.index.to_numpy(), spread.to_numpy().T
     half = 0.3 * (np.diff(years).min() if len(years) > 1 else 1)
     style.frame(ax, "Year", view.labels.size)
+    size_axis(ax.yaxis, view)
     style.ranges(ax, years, least, most, linewidth=0.6, zorder=1)
     corners = np.array([[years - half, low], [years + half, low], [years + half, high], [years - half, high]])
     ax.add_collection(
@@ -64,20 +70,21 @@ def census_sizes(ax: Axes, view: View) -> Drawn:
     )
     style.ranges(ax, median, years - half, years + half, across=True, linewidth=1.1)
     style.year_axis(ax.xaxis, years)
-    alt = f"Box plots of size by year: the median lies between {significant(median.min())} and "
+    alt = f"Box plots of size by year: the median lies between {view.labels.shown_size(median.min())} and "
     return Drawn(
-        "Sizes at each census: the median, the quartiles and the range.", alt + f"{significant(median.max())}."
+        "Sizes at each census: the median, the quartiles and the range.",
+        alt + f"{view.labels.shown_size(median.max())}.",
     )
 
 
 def _sizes_before_and_after(ax: Axes, view: View) -> Drawn:
     before, after = (view["transitions"][column].dropna().to_numpy() for column in ("size", "size_next"))
     edges = np.histogram_bin_edges(np.r_[before, after], int(np.clip(np.sqrt(len(before)), 8, 40)))
-    style.frame(ax, view.labels.size, "Individuals")
+    size_frame(ax, view, "Individuals")
     first = ax.stairs(np.histogram(before, edges)[0], edges, fill=True, color=style.PALE)
     second = ax.stairs(np.histogram(after, edges)[0], edges, color=style.BLUE, linewidth=1.1)
     style.number_axis(ax.yaxis, whole=True)
     style.legend(ax, [(first, "this census"), (second, "next census")])
     caption = f"Sizes of {counted(len(before), 'individual')} at one census and {len(after):,} at the next, "
-    alt = f"Histograms of size, from {significant(edges[0])} to {significant(edges[-1])}."
+    alt = f"Histograms of size, from {view.labels.shown_size(edges[0])} to {view.labels.shown_size(edges[-1])}."
     return Drawn(caption + "recruits included.", alt)
