@@ -14,7 +14,7 @@ dependencies:
       - pandas>=3.0
       - psutil>=5.9
       - pyarrow>=18
-      - pydantic>=2.11.1
+      - pydantic>=2.12
       - python-calamine>=0.4
       - pyyaml>=6
       - rdata>=1.0
