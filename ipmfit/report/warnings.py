@@ -54,11 +54,13 @@ def alike_warnings(warnings: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def warning_lines(warnings: pd.DataFrame) -> Iterator[str]:
-    """A line for each of the gravest, and one that says where the rest are."""
+    """The finding and the remedy of each of the gravest, and a line that says where the rest are."""
     alike = alike_warnings(warnings)
     for rows in alike[:MOST_SHOWN]:
         first = rows.iloc[0]
-        yield f"Warning [{first['code']}]{_where(list(rows['group']))}: {first['message']}"
+        yield f"Warning [{first['code']}]{_where(list(rows['group']))}: {first['finding']}"
+        if first["remedy"]:
+            yield f"    {first['remedy']}"
     if rest := alike[MOST_SHOWN:]:
         codes = dict.fromkeys(rows["code"].iloc[0] for rows in rest)
         yield f"Warnings not shown: {len(rest):,} ({listed(codes, 8)}). All are in warnings.parquet, and in any report."

@@ -38,8 +38,10 @@ def test_the_kind_comes_before_the_effect_and_an_unknown_effect_before_a_negligi
 def test_one_warning_in_twenty_groups_is_one_line_for_the_gravest():
     table = stored(*((f"plot {number}", "bounds", number / 100) for number in range(20)), ("plot 3", "mesh", 0.1))
     assert list(warning_lines(table)) == [
-        "Warning [bounds] plot 19 (and likewise plot 18, plot 17, plot 16, plot 15 and 15 more): Finding 19. Mend it.",
-        "Warning [mesh] plot 3: Finding 20. Mend it.",
+        "Warning [bounds] plot 19 (and likewise plot 18, plot 17, plot 16, plot 15 and 15 more): Finding 19.",
+        "    Mend it.",
+        "Warning [mesh] plot 3: Finding 20.",
+        "    Mend it.",
     ]
 
 
@@ -59,6 +61,6 @@ def test_all_are_stored_and_the_terminal_shows_or_names_each_in_the_same_order(w
     assert len(table) == len(warnings)
     assert len(shown) <= 5
     assert all(code in " ".join(lines) for code in table["code"])
-    places = [list(table["message"]).index(line.partition(": ")[2]) for line in shown]
+    places = [list(table["finding"]).index(line.partition(": ")[2]) for line in shown]
     assert places == sorted(places)
     assert places[:1] == ([0] if warnings else [])

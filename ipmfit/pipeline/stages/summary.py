@@ -4,7 +4,6 @@ import pandas as pd
 
 from ipmfit.pipeline.graph import STAGES
 from ipmfit.pipeline.job import Job
-from ipmfit.pipeline.results import StoredTables
 from ipmfit.report.labels import labels_for
 from ipmfit.report.view import View
 from ipmfit.report.warnings import reworded, warnings_table
@@ -15,7 +14,7 @@ def run(job: Job) -> None:
     warnings = records[records["entry"] == "warning"].rename(columns={"name": "code"})
     job.add("summary", _summary(records, warnings))
     job.add("warnings", warnings_table(reworded(warnings, job.analysis)))
-    job.add("labels", [labels_for(job.analysis, View(StoredTables(job.folder)))])
+    job.add("labels", [labels_for(job.analysis, View(job.stored_tables()))])
 
 
 def _summary(records: pd.DataFrame, warnings: pd.DataFrame) -> pd.DataFrame:
