@@ -17,7 +17,7 @@ from ipmfit.pipeline.graph import STAGES, job_names, settings
 from ipmfit.pipeline.plan import Plan
 from ipmfit.spec.defaults import columns_wanted
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib", "python-calamine", "rdata")
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib", "python-calamine")
 
 
 def job_fingerprints(plan: Plan, source: str) -> dict[str, str]:

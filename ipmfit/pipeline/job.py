@@ -63,7 +63,7 @@ class Job:
 
     def add(self, table: str, rows: pd.DataFrame | Mapping[str, Any] | list[Any], group: str | None = None) -> None:
         """Add rows to one of this stage's tables: a frame, columns, or a list of dictionaries or dataclasses."""
-        frame = pd.DataFrame(rows)
+        frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(rows)  # a frame keeps its `attrs`
         if len(frame.columns):
             self._tables.setdefault(table, []).append((group, frame))
 

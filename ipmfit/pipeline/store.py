@@ -1,5 +1,6 @@
 """Parquet files that carry a format version, and that are never seen half-written."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from ipmfit.pipeline.folder import unless_in_use
 
 FORMAT_VERSION = 1
 _VERSION_KEY = b"ipmfit.format_version"
+_NOTES_KEY = b"ipmfit.notes"  # a frame's `attrs`, which not every version of pyarrow keeps
 
 
 @contextmanager
@@ -31,7 +33,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_table(path: Path, frame: pd.DataFrame) -> None:
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-    table = table.replace_schema_metadata({**table.schema.metadata, _VERSION_KEY: str(FORMAT_VERSION)})
+    ours = {_VERSION_KEY: str(FORMAT_VERSION), _NOTES_KEY: json.dumps(frame.attrs, skipkeys=True, default=str)}
+    table = table.replace_schema_metadata(table.schema.metadata | ours)
     with replacing(path) as partial, partial.open("wb") as file:
         pq.write_table(table, file)
 
@@ -39,11 +42,14 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
 def read_table(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
     with path.open("rb") as file:
         parquet = pq.ParquetFile(file)
-        version = int((parquet.schema_arrow.metadata or {}).get(_VERSION_KEY, 0))
+        metadata = parquet.schema_arrow.metadata or {}
+        version = int(metadata.get(_VERSION_KEY, 0))
         if version > FORMAT_VERSION:
             cause = f"this table has format {version}, and this ipmfit reads up to {FORMAT_VERSION}."
             raise InputError(cause, place=str(path), fix="Upgrade ipmfit.")
-        return parquet.read(columns, use_threads=False).to_pandas(use_threads=False)
+        frame = parquet.read(columns, use_threads=False).to_pandas(use_threads=False)
+    frame.attrs = json.loads(metadata.get(_NOTES_KEY, "{}"))
+    return frame
 
 
 class StoredTables(Mapping[str, pd.DataFrame]):
@@ -81,8 +87,10 @@ class MemoryTables(Mapping[str, pd.DataFrame]):
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._converted:
-            table = pa.Table.from_pandas(self._frames[name], preserve_index=False, nthreads=1)
+            frame = self._frames[name]
+            table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
             self._frames[name] = table.to_pandas(use_threads=False)
+            self._frames[name].attrs = frame.attrs
             self._converted.add(name)
         return self._frames[name].copy(deep=False)
 

@@ -17,7 +17,6 @@ dependencies:
       - pydantic>=2.12
       - python-calamine>=0.4
       - pyyaml>=6
-      - rdata>=1.0
       - rich>=13
       - scipy>=1.14
       - snakemake>=9.27,<10
