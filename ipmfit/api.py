@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.messages import InputError, listed
-from ipmfit.pipeline.job import run_in_process
+from ipmfit.pipeline.on_demand import TablesOnDemand
 from ipmfit.pipeline.plan import plan_for
 from ipmfit.pipeline.results import Results
-from ipmfit.pipeline.store import MemoryTables, write_table
+from ipmfit.pipeline.store import write_table
 from ipmfit.spec.loading import analysis_from_settings
 
 
@@ -24,6 +24,7 @@ def analyse(data: pd.DataFrame | None = None, /, **settings: Any) -> Results:
         analyse(plants, census={"columns": {"size": "log(height)"}}, bootstrap={"replicates": 500})
 
     An entry of `tables` may be a data frame too. A fault in the data or the settings raises `InputError`.
+    λ and its interval are worked out at once. The other results may wait until one of them is first asked for.
     """
     if "report" in settings:
         raise InputError("`analyse` writes no report.", fix="Draw figures with `.plot(...)`, or use `ipmfit run`.")
@@ -42,9 +43,7 @@ def analyse(data: pd.DataFrame | None = None, /, **settings: Any) -> Results:
                 for number, (key, table) in enumerate(tables.items(), 1)
             }
         plan = plan_for(analysis_from_settings(_plain(settings) | {"report": False}), Path("analyse()"))
-        results = MemoryTables()
-        run_in_process(plan, folder / "results", results)
-        return Results(results)
+        return Results(TablesOnDemand(plan))
 
 
 def _stored(frame: pd.DataFrame, path: Path) -> str:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,16 @@ def test_a_data_frame_gives_what_its_file_gives(tmp_path):
     assert results.plot("bootstrap", Figure().subplots()).has_data()
 
 
+def test_lambda_comes_first_and_the_rest_when_it_is_asked_for(monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.delattr("ipmfit.pipeline.stages.eviction.run")
+        results = ipmfit.analyse(census(200), bootstrap={"replicates": 50})
+        early = (results.growth_rate(), *results.interval())
+    summary = pickle.loads(pickle.dumps(results)).summary.set_index("quantity")  # as from a pool of processes
+    assert tuple(summary.loc["lambda", ["estimate", "lower", "upper"]]) == early
+    assert "evicted_share" in summary.index
+
+
 def test_a_second_table_may_be_a_data_frame_and_settings_may_be_arrays():
     litters = pd.DataFrame({"young": [0, 1, 1, 2]})
     rates = ageless(np.float64(0.25), {"fit": "young ~ 1", "table": "litters"})
@@ -36,6 +48,7 @@ def test_a_second_table_may_be_a_data_frame_and_settings_may_be_arrays():
     [
         (census(50), {"bootstarp": {}}, "Did you mean `bootstrap`"),
         (census(50).astype(object).replace({0.0: "eaten"}), {}, "eaten"),
+        (census(200), {"scenarios": {"dry": {"rate": "sedes", "add": 1}}, "bootstrap": {"replicates": 0}}, "sedes"),
         ("census.csv", {}, "not a pandas data frame"),
     ],
 )

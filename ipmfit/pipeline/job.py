@@ -70,7 +70,8 @@ class Job:
     def write(self, name: str, content: bytes | pd.DataFrame) -> None:
         """Write a file now. It is recorded first, so that it goes away when it is out of date."""
         self._record.append({"entry": "file", "name": name})
-        Folder(self.folder).note(self.name, name)
+        if self._memory is None:
+            Folder(self.folder).note(self.name, name)
         if isinstance(content, pd.DataFrame):
             self._store(name.removesuffix(".parquet"), content)
         else:
@@ -121,17 +122,24 @@ class Job:
         except InputError as fault:
             raise fault.at(self.plan.path.name) from None
         for table, parts in self._tables.items():
-            groups, frames = zip(*parts, strict=True)
-            whole = pd.concat(frames, ignore_index=True)
-            if groups[0] is not None:
-                whole.insert(0, "group", pd.array(groups, "str").repeat([len(frame) for frame in frames]))
-            self.write(f"{table}.parquet", whole)
-        record = pd.DataFrame(self._record, columns=list(_RECORD)).astype(_RECORD)
-        self._store(f"stages/{self.name}", record)
+            self.write(f"{table}.parquet", _joined(parts))
+        record = {
+            name: pd.Series([row.get(name) for row in self._record], dtype=kind) for name, kind in _RECORD.items()
+        }
+        self._store(f"stages/{self.name}", pd.DataFrame(record))
 
 
-def run_in_process(plan: Plan, folder: Path, memory: MemoryTables | None = None) -> None:
+def _joined(parts: list[tuple[str | None, pd.DataFrame]]) -> pd.DataFrame:
+    """The rows of every group as one table, which starts with the column `group`."""
+    groups, frames = zip(*parts, strict=True)
+    whole = pd.concat(frames, ignore_index=True)
+    if groups[0] is not None:
+        whole.insert(0, "group", pd.array(groups, "str").repeat([len(frame) for frame in frames]))
+    return whole
+
+
+def run_in_process(plan: Plan, folder: Path) -> None:
     """Every job in turn, without Snakemake or its housekeeping, into an empty folder."""
     for name in job_names(plan, *STAGES):
         if name != "finish":
-            Job(plan, folder, name, memory).run()
+            Job(plan, folder, name).run()

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ipmfit.messages import InputError, listed, suggest
+from ipmfit.pipeline.on_demand import TablesOnDemand
 from ipmfit.pipeline.store import StoredTables
-from ipmfit.report.rounding import with_interval
+from ipmfit.report.rounding import Quantity, with_interval
 from ipmfit.report.view import ALL, View
 
 if TYPE_CHECKING:
@@ -71,11 +72,11 @@ class Results:
 
     def growth_rate(self, group: object = None) -> float:
         """λ. It is NaN for a density-dependent model and for a group that failed."""
-        return self._view(group).quantity("lambda").estimate
+        return self._lambda(group).estimate
 
     def interval(self, group: object = None) -> tuple[float, float]:
         """The limits of λ's interval. They are NaN where there was no bootstrap."""
-        found = self._view(group).quantity("lambda")
+        found = self._lambda(group)
         return found.lower, found.upper
 
     @property
@@ -103,6 +104,11 @@ class Results:
         if set(options) - set(taken):
             raise InputError(f"the figure `{name}` takes " + (f"only `{taken[0]}`." if taken else "no options."))
         return draw_on(ax, lambda axes: panel.draw(axes, View(self._tables, drawn, labels), **options))
+
+    def _lambda(self, group: object) -> Quantity:
+        if group is None and isinstance(self._tables, TablesOnDemand) and (early := self._tables.early_lambda()):
+            return early
+        return self._view(group).quantity("lambda")
 
     def _view(self, group: object) -> View:
         return View(self._tables, _one_of(self.groups, group, "this analysis"))

@@ -16,6 +16,10 @@ def keys_behind(plan, name):
     return set(stage.keys).union(*(keys_behind(plan, need) for need in stage.needs)) if stage.applies(plan) else set()
 
 
+def test_every_key_belongs_to_a_stage():
+    assert set(Analysis.model_fields) == {key for stage in STAGES.values() for key in stage.keys}
+
+
 @pytest.mark.parametrize("replicates", [0, 50])
 def test_every_key_that_a_stage_reads_is_in_its_fingerprint(replicates, tmp_path, monkeypatch):
     read = {}
