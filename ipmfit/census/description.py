@@ -1,24 +1,32 @@
 """A census in words and a table, as `ipmfit check` prints it."""
 
 import textwrap
+from collections.abc import Callable
 
 import pandas as pd
 
+from ipmfit.census.overview import summed, verdict
 from ipmfit.census.reading import Census, SecondTable
 from ipmfit.messages import Notice, counted
 
 _WIDTH = 110
 
 
-def describe_census(census: Census) -> str:
-    lost = [f"Individuals that were never seen again are read as: {census.lost}."] * bool(census.by_year["lost"].any())
+def describe_census(census: Census, suited: Callable[[str], str] = str) -> str:
+    """`suited` turns our words into those for the organism."""
+    summary = headline(census)
+    if census.by_year["lost"].any():
+        summary += f" Individuals that were never seen again are read as: {census.lost}."
+    by_year = census.by_year.drop(columns=["transitions", "deaths", "recruits", "lost"])
+    heads = summed(census.head_count)
     return "\n\n".join(
         [
             _columns(census.columns),
             "Rows\n" + _rows(census.accounting),
-            "By year (deaths, recruits and the lost are those up to the next census)\n" + _by_year(census.by_year),
-            " ".join([headline(census), *lost]),
-            _notices(census.notices),
+            "Each census\n" + _by_year(by_year.rename(columns=suited)),
+            "Head count, from each census to the next\n" + _by_year(heads) + "\n  " + verdict(census.head_count),
+            summary,
+            _notices(census.notices, suited),
         ]
     )
 
@@ -50,13 +58,16 @@ def _rows(accounting: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
-def _notices(notices: list[Notice]) -> str:
-    told = [
-        textwrap.fill(f"[{notice.code}] {notice.finding}", _WIDTH, initial_indent="  ", subsequent_indent="      ")
-        + f"\n      {notice.remedy}" * bool(notice.remedy)
-        for notice in notices
-    ]
-    return "\n".join([counted(len(notices), "warning"), *told]) if told else "No problems found."
+def _notices(notices: list[Notice], suited: Callable[[str], str] = str) -> str:
+    if not notices:
+        return "No problems found."
+    lines = [counted(len(notices), "warning")]
+    for notice in notices:
+        finding = f"[{notice.code}] {suited(notice.finding)}"
+        lines.append(textwrap.fill(finding, _WIDTH, initial_indent="  ", subsequent_indent="      "))
+        if notice.remedy:  # on one line, so that it can be copied
+            lines.append(f"      {suited(notice.remedy)}")
+    return "\n".join(lines)
 
 
 def _by_year(by_year: pd.DataFrame) -> str:

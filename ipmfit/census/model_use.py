@@ -16,6 +16,12 @@ class ModelUse:
     counts_recruits: bool = True
     """Reproduction is estimated from the number of recruits in the census."""
     default_establishment: bool = True
+    sums_parents: bool = True
+    """The recruits are divided by the sum of `seeds` or `flowering`, so an empty cell there matters."""
+    knows_uncounted: bool = True
+    """That sum can leave out the years and plots whose recruits were not counted."""
+    uses_plot: bool = False
+    by: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, analysis: Analysis) -> "ModelUse":
@@ -30,6 +36,10 @@ class ModelUse:
             post_breeding=str(analysis.life_cycle) == "post-breeding" or all_survive_first,
             counts_recruits=default_establishment or _mentions(given, "recruit"),
             default_establishment=default_establishment,
+            sums_parents=default_establishment or bool(re.search(r"/\s*sum\((seeds|flowering)\)", given)),
+            knows_uncounted=default_establishment or _mentions(given, "(recruits_counted|year|plot)"),
+            uses_plot=_mentions(analysis.model_dump_json(include={"rates", "life_cycle"}), "plot"),
+            by=tuple(analysis.by),
         )
 
 

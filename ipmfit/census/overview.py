@@ -8,9 +8,11 @@ import pandas as pd
 from ipmfit.census.pairing import Histories
 from ipmfit.census.values.columns import NEEDED
 from ipmfit.census.values.records import Records
+from ipmfit.messages import counted
 from ipmfit.types import Array
 
-USED, SET_ASIDE = "used", "set aside"
+USED = "used"
+SET_ASIDE = "set aside"
 
 
 def count_by_year(transitions: pd.DataFrame, sightings: pd.DataFrame | None) -> pd.DataFrame:
@@ -40,7 +42,8 @@ def account(records: Records, used: dict[str, Array], unused: dict[str, Array]) 
     reasons = [(USED, reason) for reason in used] + [(SET_ASIDE, reason) for reason in (*unused, *records.set_aside)]
     masks = [*used.values(), *unused.values(), *records.set_aside.values()]
     fate = np.select(masks, np.arange(len(masks), dtype=np.int8), -1)
-    lines, start = [], 0
+    lines = []
+    start = 0
     parts = Counter(part.sheet for part in records.table.parts)
     for sheet in records.table.sheets:
         end = start + parts[sheet] * len(sheet.rows)
@@ -82,3 +85,24 @@ def account_for_sightings(records: Records, histories: Histories, positions: Arr
         "not seen alive, then or a step before": records.keep,
     }
     return account(records, used, unused)
+
+
+def summed(head_count: pd.DataFrame, by: str = "year") -> pd.DataFrame:
+    """The head count by year or by plot. The rarer kinds of change are left out where there are none."""
+    counts = head_count.loc[:, "individuals":"individuals_next"]
+    usual = ["individuals", "deaths", "survivors", "recruits", "individuals_next"]
+    shown = [name for name in counts if name in usual or counts[name].any()]
+    return counts[shown].groupby(head_count[by], dropna=False).sum().reset_index()
+
+
+def verdict(head_count: pd.DataFrame) -> str:
+    """Whether the books balance, in a sentence."""
+    arrivals, departures = (int(head_count[name].sum()) for name in ("other_arrivals", "other_departures"))
+    if arrivals or departures:
+        left = f"{counted(arrivals, 'arrival')} and {counted(departures, 'departure')}"
+        return f"Deaths and recruits leave {left} unexplained."
+    if head_count["checked"].any():
+        return "Deaths and recruits explain every arrival and departure that the next census's rows show."
+    return (
+        "No rows follow the same individuals from the next census on, so these counts cannot be checked against them."
+    )

@@ -1,6 +1,6 @@
 """What the audit finds: each finding with the rows that it concerns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -12,8 +12,11 @@ import yaml
 from ipmfit.messages import InputError, Notice, counted, listed
 from ipmfit.types import Array
 
-STOP, WARNING = "stop", "warning"
+STOP = "stop"
+WARNING = "warning"
 _RUNS_LISTED = 10
+RISEN = "Individuals recorded as dead were seen alive later"
+KNOWN_RECRUITS = "Individuals count as recruits though they were seen alive before, which inflates establishment"
 _COLUMNS = {
     "code": "str",
     "severity": "str",
@@ -33,15 +36,23 @@ class Finding:
     fix: str
     rows: pd.DataFrame
     """`file` and `row`; where they are known, `id`, `year` and the `value` at fault."""
+    effect: float | None = None
+    """The change in λ that is at stake, where that is known."""
 
     def describe(self) -> str:
+        if self.rows.empty:
+            return f"{self.cause}."
         runs, files = (_RUNS_LISTED, 5) if self.severity == STOP else (3, 1)
         by_file = self.rows.groupby("file")["row"]
         places = [f"{file}, {row_list(rows.to_numpy(), runs)}" for file, rows in islice(by_file, files)]
         if by_file.ngroups > files:
             places.append(f"and {counted(by_file.ngroups - files, 'more file')}")
-        values = f": {listed(self.rows['value'].unique(), 8)}" if "value" in self.rows else ""
-        cases = f"{len(self.rows):,} cases: " if len(self.rows) > 1 else ""
+        values = (
+            f": {listed(self.rows['value'].unique(), 8 if self.severity == STOP else 4)}"
+            if "value" in self.rows
+            else ""
+        )
+        cases = f"{len(self.rows):,} cases: " if len(self.rows) > 1 and self.effect is None else ""
         return f"{self.cause}{values} ({cases}{'; '.join(places)})."
 
 
@@ -70,7 +81,7 @@ def found(table: pd.DataFrame, where: Any, code: str, cause: str, fix: str, seve
 
 
 def notices(findings: Sequence[Finding]) -> list[Notice]:
-    return [Notice(finding.code, finding.describe(), finding.fix) for finding in findings]
+    return [Notice(finding.code, finding.describe(), finding.fix, finding.effect) for finding in findings]
 
 
 def problem_table(findings: Sequence[Finding]) -> pd.DataFrame:
@@ -101,3 +112,7 @@ def yaml_line(key: str, text: str) -> str:
     except (yaml.YAMLError, ValueError):
         plain = False
     return f"{key}: {text}" if plain else f"{key}: '" + text.replace("'", "''") + "'"
+
+
+def yaml_list(texts: Iterable[str]) -> str:
+    return yaml.safe_dump(list(texts), default_flow_style=True, allow_unicode=True, width=10_000).strip()

@@ -6,24 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.audit.balance import audit_head_count
 from ipmfit.census.audit.fate_checks import audit_given_transitions, audit_transitions
 from ipmfit.census.audit.history_checks import audit_histories
 from ipmfit.census.audit.mapping_checks import check_filter, check_unmapped
+from ipmfit.census.audit.other_columns import categories
+from ipmfit.census.audit.pooling import check_pooling
+from ipmfit.census.audit.recruit_checks import check_missing_recruits
 from ipmfit.census.audit.size_checks import audit_sizes
+from ipmfit.census.audit.step_checks import check_step
 from ipmfit.census.formats.opening import Sources, open_sheets
-from ipmfit.census.head_count import count_heads
-from ipmfit.census.mapped import findings_so_far, in_order, map_census, read_records, sorted_rows
+from ipmfit.census.head_count import HeadCount, count_heads
+from ipmfit.census.mapped import Mapped, findings_so_far, in_order, map_census, read_records, sorted_rows
+from ipmfit.census.model_use import ModelUse
 from ipmfit.census.overview import account, account_for_sightings, account_for_transitions, count_by_year
-from ipmfit.census.problems import notices, problem_table
-from ipmfit.census.recruits import ON_PARENTS_ROW
+from ipmfit.census.problems import Finding, notices, problem_table
 from ipmfit.census.values.columns import expected_words, layout_of, written
 from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import Table
-from ipmfit.messages import Notice
+from ipmfit.messages import Notice, gravest_first
 from ipmfit.spec.census import CensusSpec, TableSpec
-from ipmfit.spec.expressions import Call
 
-_LOG_BASES = {"log": np.e, "log1p": np.e, "log10": 10.0}
+_DEFAULT_MODEL = ModelUse()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,40 +61,49 @@ class SecondTable:
 
 
 def read_census(
-    spec: CensusSpec, sources: Sources, *, wanted: Collection[str] = (), monocarpic: bool = False
+    spec: CensusSpec, sources: Sources, *, wanted: Collection[str] = (), model: ModelUse = _DEFAULT_MODEL
 ) -> Census:
     """Read, pair and audit a census. Headers among the `wanted` names are carried along though they are not mapped.
 
     Raises `CensusFaults` with every row that stops the analysis, and `InputError` for other faults.
     """
     mapped = map_census(spec, open_sheets(spec, sources, expected_words(spec, wanted)), wanted)
-    records, transitions, sightings = mapped.records, mapped.transitions, mapped.sightings
-    findings, remarks, lost = list(mapped.findings), list(mapped.remarks), mapped.lost
-    if mapped.histories is None:
-        given = transitions[~transitions[ON_PARENTS_ROW]] if ON_PARENTS_ROW in transitions else transitions
-        findings += audit_given_transitions(given, monocarpic=monocarpic)
+    records, transitions = mapped.records, mapped.transitions
+    heads = count_heads(transitions, mapped.sightings, spec.step, monocarpic=model.monocarpic)
+    findings, remarks = _audit(mapped, heads, model, wanted)
+    if mapped.histories is None or mapped.positions is None:
         accounting = account_for_transitions(records)
     else:
-        assert lost is not None
-        assert mapped.positions is not None
-        remarks += check_unmapped(records)
-        findings += check_filter(records) + audit_histories(mapped.histories, lost)
         accounting = account_for_sightings(records, mapped.histories, mapped.positions)
-    size = records.columns["size"][0]
-    findings += audit_transitions(transitions, monocarpic=monocarpic)
-    findings += audit_sizes(transitions, log_base=_LOG_BASES.get(size.function) if isinstance(size, Call) else None)
     return Census(
         transitions,
-        sightings,
-        lost,
+        mapped.sightings,
+        mapped.lost,
         problem_table(findings),
         accounting,
-        count_by_year(transitions, sightings),
-        remarks + notices(findings),
+        count_by_year(transitions, mapped.sightings),
+        gravest_first(remarks + notices(findings)),
         records.table.headers,
         _origins(records),
-        count_heads(transitions, sightings, spec.step, monocarpic=monocarpic).table,
+        heads.table,
     )
+
+
+def _audit(
+    mapped: Mapped, heads: HeadCount, model: ModelUse, wanted: Collection[str]
+) -> tuple[list[Finding], list[Notice]]:
+    """The warnings that concern certain rows, and those that concern the whole."""
+    records, findings, remarks = mapped.records, list(mapped.findings), list(mapped.remarks)
+    if mapped.histories:
+        remarks += check_unmapped(records)  # before `categories` reads the headers that are not used
+        findings += check_filter(records) + audit_histories(mapped.histories, records, str(mapped.lost))
+    others = categories(mapped)
+    if not mapped.histories:
+        findings += audit_given_transitions(mapped, model) + check_step(mapped, others)
+    findings += audit_transitions(mapped, model) + audit_sizes(mapped.transitions, records)
+    if all(finding.code != "size-scales" for finding in findings):  # or recruits seem as large as adults
+        findings += audit_head_count(mapped, heads, others, model, wanted)
+    return findings, remarks + check_pooling(mapped, others, model, wanted) + check_missing_recruits(mapped, model)
 
 
 def read_table(spec: TableSpec, sources: Sources, *, wanted: Collection[str] = ()) -> SecondTable:

@@ -23,6 +23,7 @@ def check(
     from ipmfit.census.problems import CensusFaults
     from ipmfit.pipeline.plan import load_plan
     from ipmfit.pipeline.stages.census import read_planned_census, read_planned_table
+    from ipmfit.spec.wording import for_animals, is_of_animals
 
     plan = load_plan(analysis, census or ())
     problems = []
@@ -31,7 +32,7 @@ def check(
             print(f"{analysis.name} is valid. It has no census to check.")
         else:
             found = read_planned_census(plan)
-            print(describe_census(found))
+            print(describe_census(found, for_animals if is_of_animals(plan.analysis) else str))
             problems.append(found.problems)
         for name in plan.analysis.tables:
             table = read_planned_table(plan, name)

@@ -2,6 +2,7 @@ import textwrap
 
 import pytest
 
+from ipmfit.census.model_use import ModelUse
 from ipmfit.census.reading import read_census
 from ipmfit.spec.census import CensusSpec
 
@@ -26,6 +27,6 @@ def read(write):
     def census(content, *, wanted=(), monocarpic=False, **keys):
         files = content if isinstance(content, dict) else {"census.csv": content}
         paths = [write(one, name) for name, one in files.items()]
-        return read_census(CensusSpec(**keys), paths, wanted=wanted, monocarpic=monocarpic)
+        return read_census(CensusSpec(**keys), paths, wanted=wanted, model=ModelUse(monocarpic=monocarpic))
 
     return census

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ipmfit.census.model_use import ModelUse
 from ipmfit.census.reading import read_census
 from ipmfit.spec.census import CensusSpec
 
@@ -26,7 +27,7 @@ def sound_transitions():
 
 def warned(source, monocarpic=False, **keys):
     """The positions in the source that each warning names."""
-    census = read_census(CensusSpec(**keys), source, monocarpic=monocarpic)
+    census = read_census(CensusSpec(**keys), source, model=ModelUse(monocarpic=monocarpic))
     found = {code: (rows["row"] - 2).tolist() for code, rows in census.problems.groupby("code")}
     return {notice.code: found.get(notice.code) for notice in census.notices}
 
@@ -42,14 +43,13 @@ def test_a_sound_census_gives_no_warning(columns):
         (100, {"size_next": 20}, {"dead-with-size": [100]}),
         (1, {"size_next": NA}, {"survivor-without-size": [1]}),
         (1, {"survival": NA}, {"size-without-fate": [1]}),
-        (1, {"size": NA}, {"recruit-with-fate": [1], "large-recruits": None}),
+        (1, {"size": NA}, {"recruit-with-fate": [1]}),
         (3, {"id": "0"}, {"repeated-id": [0, 3]}),
         (1, {"id": "102"}, {"dead-then-alive": [102]}),
         (160, {"id": "0"}, {"recruit-seen-before": [160]}),
         (0, {"seeds": NA}, {"incomplete-seeds": [0]}),
         (1, {"seeds": 3}, {"seeds-without-flowering": [1]}),
         (0, {"seeds": 999}, {"missing-code": [0]}),
-        (170, {"size_next": 40}, {"large-recruits": [170]}),
         (1, {"size": 20, "size_next": 210}, {"size-jump": [1]}),
         (100, {"size": 2500}, {"size-jump": [100]}),
         (1, {"id": "03"}, {"similar-labels": [1, 3]}),

@@ -33,7 +33,8 @@ def test_it_prints_what_was_understood_and_writes_nothing(run):
     assert status == 0
     assert "size ht" in lines
     assert "year the name of each file or sheet" in lines
-    assert "2001 2 2 1 1 1 1 1 2 3" in lines
+    assert "2001 2 1 1 2 3" in lines
+    assert lines[lines.index("year individuals deaths survivors recruits individuals next") + 1] == "2001 2 1 1 1 2"
     assert any(line.startswith("[lost-individuals] 1 individual") for line in lines)
     assert len(list(Path().iterdir())) == 3
 

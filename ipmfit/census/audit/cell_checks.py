@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.formats.vocabulary import NO, YES
-from ipmfit.census.problems import STOP
+from ipmfit.census.problems import STOP, yaml_list
 from ipmfit.census.values.cells import among
 from ipmfit.census.values.columns import layout_of, written
 from ipmfit.census.values.numerals import matches
@@ -24,7 +24,7 @@ _ODD_IDS = (
         "totals-as-data",  # those at the foot of a sheet are set aside, but not those between the plots
         r"(?i)(^|/)(sub-?|grand )?(totals?|mean|average)\b",
         "Rows that look like totals count as individuals",
-        'Leave them out, as in `where: not contains(tag, "total")`.',
+        'Leave them out with a `where` such as `not contains(tag, "total")`.',
     ),
     (
         "rounded-ids",
@@ -59,7 +59,8 @@ def check_values(records: Records) -> None:
         used = np.bincount(column.codes[records.keep], minlength=len(column.values)) > 0
         if codes := [code for code in likely_codes(column.values[used]) if abs(code) not in named]:
             cause = f"`{column.name}` has what looks like a code for a missing value, and it is read as a number"
-            fix = f"If it is one, add `missing: [{listed(f'{code:g}' for code in codes)}]`."
+            missing = [*records.spec.missing, *(f"{code:.12g}" for code in codes)]
+            fix = f"If it is one, add `missing: {yaml_list(missing)}`."
             records.mark(np.isin(column.values, codes)[column.codes], "missing-code", cause, fix, show=column)
 
 
@@ -82,7 +83,8 @@ def _check_zero_sizes(records: Records) -> None:
     size = records.numbers("size")
     if not calls(records.columns["size"][0], ("log", "log10")) and not (size < 0).any():
         cause = "Individuals with a size of 0 count as alive, since `alive` is not mapped"
-        fix = "If 0 means dead, write `alive: SIZE > 0` and `size: ifelse(SIZE > 0, SIZE, NA)`, with your header."
+        fate = records.remedy("alive", "{size} > 0")
+        fix = f"If 0 means dead, {fate}, and {records.remedy('size', 'ifelse({size} > 0, {size}, NA)')}."
         records.mark(size == 0, "zero-size", cause, fix)
 
 
@@ -103,7 +105,7 @@ def _check_trailing_zeros(records: Records) -> None:
                 dotted = set(column.texts.filter(matches(column.texts, r"^[0-9]+\.[1-9]0?$")).to_pylist())
                 pairs = {one for text in dotted if text + "0" in dotted for one in (text, text + "0")}
                 cause = f"`{column.name}` is read as numbers, which makes no difference between these"
-                fix = f"If they name different groups, write `{name}: text({written(nodes)})`."
+                fix = f"If they name different groups, {records.remedy(name, f'text({written(nodes)})')}."
                 records.mark(among(column.texts, pairs)[column.codes], "labels-as-numbers", cause, fix, show=column)
 
 
@@ -143,7 +145,8 @@ def check_quoted_texts(records: Records) -> list[Notice]:
             test = TEXT_TESTS.get(function, str.__eq__)
             if not any(test(key, word) for key in counts.index):
                 fix = suggest(word, column.texts.filter(~column.missing)[:1000].to_pylist())
-                fix += " An empty cell is missing: test it with `is_missing`." * (not word)
+                if not word:
+                    fix += " An empty cell is missing: test it with `is_missing`."
                 notices.append(Notice("text-not-found", f'No cell of `{column.name}` matches "{word}".', fix))
         exact = {word for function, word in tests if function not in TEXT_TESTS and word in counts.index}
         slips = [

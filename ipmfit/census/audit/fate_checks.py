@@ -4,75 +4,90 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.formats.vocabulary import DORMANT
-from ipmfit.census.problems import Finding, found
+from ipmfit.census.mapped import Mapped
+from ipmfit.census.model_use import ModelUse
+from ipmfit.census.problems import KNOWN_RECRUITS, RISEN, Finding, found, yaml_line
+from ipmfit.census.recruits import ON_PARENTS_ROW
+from ipmfit.census.values.columns import COUNTED
+from ipmfit.census.values.records import Records
 
 _MANY_BLANKS = 0.05
-RISEN = "Individuals recorded as dead were seen alive later"
-KNOWN_RECRUITS = "Individuals count as recruits though they were seen alive before, which inflates establishment"
 
 
-def audit_transitions(table: pd.DataFrame, *, monocarpic: bool) -> list[Finding]:
+def audit_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
     """What can be wrong in any layout."""
+    table = mapped.transitions
     survival, has_next = table["survival"], table["size_next"].notna()
-    dormant = (table.filter([f"{word}_next" for word in DORMANT]) == 1).any(axis=1)
     findings = found(
         table,
-        (survival == 0) & has_next,
+        (survival == 0) & has_next & ~table["recruit"],
         "dead-with-size",
         "Individuals that died have a next size, which enters the growth fit",
-        "Correct the fate or the size. To leave them out, give the `growth` rate `where: survival == 1`.",
+        "Correct the fate or the size. To leave them out, under `rates.growth` write `where: survival == 1`.",
     )
+    needs_size = ~(table.filter([f"{word}_next" for word in DORMANT]) == 1).any(axis=1)
+    if model.monocarpic and "flowering" in table:
+        needs_size &= table["flowering"] != 1
+    if mapped.histories and COUNTED in table:  # a fate that looks forward is known before the next census is
+        needs_size &= table[COUNTED]
     findings += found(
         table,
-        (survival == 1) & ~has_next & ~dormant,
+        (survival == 1) & ~has_next & needs_size,
         "survivor-without-size",
         "Survivors have no next size, so they count for survival but not for growth",
         "That is sound if they were missed or damaged at random. If they were dormant, give them a stage.",
     )
+    could_breed = table["size"].notna() & ((survival == 1) | (not model.post_breeding))
     if "flowering" in table:
-        findings += _flowering(table, monocarpic)
-    return findings + (_seeds(table) if "seeds" in table else [])
+        findings += _flowering(table, could_breed, mapped.records, model)
+    if "seeds" in table:
+        findings += _seeds(table, could_breed, mapped.records, model)
+    return findings
 
 
-def _flowering(table: pd.DataFrame, monocarpic: bool) -> list[Finding]:
-    flowering, measured = table["flowering"], table["size"].notna()
-    blank = flowering.isna() & measured
-    never_zero = (flowering == 1).any() and not (flowering == 0).any()
-    findings = found(
-        table,
-        blank & (never_zero or blank.sum() > _MANY_BLANKS * measured.sum()),
-        "incomplete-flowering",
-        "`flowering` is only ever 1 or missing, so every individual would be taken to flower"
-        if never_zero
-        else f"`flowering` is missing for {blank.sum() / max(measured.sum(), 1):.0%} of measured individuals. They "
-        "are taken to flower like the rest, while all recruits are credited to the rest, which inflates λ",
-        "If an empty cell means that it did not flower, write `flowering: coalesce(HEADER, 0)`. "
-        "If it was not recorded, give `establishment` under `rates`.",
-    )
+def _flowering(table: pd.DataFrame, could_breed: pd.Series, records: Records, model: ModelUse) -> list[Finding]:
+    flowering = table["flowering"]
+    blank = flowering.isna() & could_breed
+    share = blank.sum() / max(could_breed.sum(), 1)
+    fix = f"If an empty cell means no, {records.remedy('flowering', 'coalesce({flowering}, 0)')}."
+    findings = []
+    if (flowering == 1).any() and not (flowering == 0).any():
+        cause = "`flowering` is only ever 1 or missing, so every individual would be taken to flower"
+        findings = found(table, blank, "incomplete-flowering", cause, fix)
+    elif share > _MANY_BLANKS and model.sums_parents:
+        cause = (
+            f"`flowering` is missing for {share:.0%} of individuals, and the rest get all recruits, which inflates λ"
+        )
+        if not (table["survival"][blank] == 1).any() and not model.monocarpic:
+            cause = "The dead have no `flowering`, but the model has them reproduce like the rest, which inflates λ"
+            fix = f"If only survivors reproduce, use `life_cycle: post-breeding`. {fix}"
+        findings = found(table, blank, "incomplete-flowering", cause, fix)
     return findings + found(
         table,
-        (flowering == 1) & (table["survival"] == 1) & monocarpic,
+        (flowering == 1) & (table["survival"] == 1) & table["size_next"].notna() & model.monocarpic,
         "monocarp-survived",
         "The life cycle is monocarpic, but individuals survived flowering, and the model has them die",
         "Correct those rows, or use `life_cycle: iteroparous`.",
     )
 
 
-def _seeds(table: pd.DataFrame) -> list[Finding]:
-    parents = table["flowering"] == 1 if "flowering" in table else table["size"].notna()
+def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model: ModelUse) -> list[Finding]:
+    fix = f"If an empty cell means none, {records.remedy('seeds', 'coalesce({seeds}, 0)')}. "
+    if "flowering" in table:
+        parents = (table["flowering"] == 1) & ((table["survival"] == 1) | (not model.post_breeding))
+        fix += (
+            "If only a sample was counted, under `rates` write "
+            "`establishment: sum(recruit) / (sum(flowering) * mean(ifelse(flowering, seeds, NA)))`."
+        )
+    else:
+        parents = could_breed
+        fix += f"If it means no flowering, {records.remedy('flowering', 'coalesce({seeds}, 0) > 0')}."
     findings = found(
         table,
-        parents & table["seeds"].isna(),
+        parents & table["seeds"].isna() & model.sums_parents,
         "incomplete-seeds",
-        f"Of {parents.sum():,} that {'flowered' if 'flowering' in table else 'were measured'}, some have no seed "
-        "count. Their recruits are credited to the seeds that were counted, which inflates establishment and λ",
-        "If an empty cell means no seeds, write `seeds: coalesce(HEADER, 0)`. "
-        + (
-            "If only a sample was counted, give the rate "
-            "`establishment: sum(recruit) / (sum(flowering) * mean(ifelse(flowering, seeds, NA)))`."
-            if "flowering" in table
-            else "If it means that the individual did not flower, add `flowering: coalesce(HEADER, 0) > 0`."
-        ),
+        f"Of {parents.sum():,} parents some have no `seeds`, and the rest get their recruits, which inflates λ",
+        fix,
     )
     if "flowering" not in table:
         return findings
@@ -85,30 +100,38 @@ def _seeds(table: pd.DataFrame) -> list[Finding]:
     )
 
 
-def audit_given_transitions(table: pd.DataFrame, *, monocarpic: bool) -> list[Finding]:
+def audit_given_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
     """What can be wrong when the user did the pairing."""
+    table, remedy = mapped.transitions, mapped.records.remedy
+    if ON_PARENTS_ROW in table:  # these rows are ours, and have their parent's id
+        table = table[~table[ON_PARENTS_ROW]]
+    no_fate = table["survival"].isna() & table["size"].notna()
     findings = found(
         table,
-        table["survival"].isna() & table["size"].notna() & table["size_next"].notna(),
+        no_fate & table["size_next"].notna(),
         "size-without-fate",
         "Individuals have a next size but no survival, so these survivors are left out of the survival fit",
-        "If they survived, write `survival: ifelse(is_missing(NEXT_SIZE), HEADER, 1)`.",
+        f"If they survived, {remedy('survival', 'ifelse(is_missing({size} + {size_next}), {survival}, 1)')}.",
     )
-    spent = (table["flowering"] == 1) & monocarpic if "flowering" in table else False
+    spent = (table["flowering"] == 1) & model.monocarpic if "flowering" in table else False
     findings += found(
         table,
-        table["survival"].isna() & table["size"].notna() & table["size_next"].isna() & np.logical_not(spent),
+        no_fate & table["size_next"].isna() & np.logical_not(spent),
         "unknown-fate",
-        "Individuals have neither a survival nor a next size, and are left out of the survival fit. "
-        "If some of them died, survival and λ are too high",
-        "To count them as dead, write `survival: coalesce(HEADER, 0)`, and compare the two values of λ.",
+        "Individuals have neither a survival nor a next size. If some of them died, λ is too high",
+        "To count them as dead, "
+        + remedy(
+            "survival", "ifelse(is_missing({size}), {survival}, coalesce({survival}, not is_missing({size_next})))"
+        )
+        + ".",
     )
     findings += found(
         table,
         table["recruit"] & table["size"].notna(),
         "recruit-with-size",
         "Recruits have a size already, so their `size_next` is taken as a recruit's size though they are a step older",
-        "A recruit's row has a next size and no size. Write `recruit: is_missing(SIZE) and not is_missing(NEXT_SIZE)`.",
+        f"If `size` is their size as recruits, write `{yaml_line('newborns', mapped.records.text_of('recruit'))}` "
+        "and `recruit: NA`.",
     )
     # Recruits have no fate, or all have the same one. The odd one out was there before, but went unmeasured.
     fated = table["recruit"] & table["size"].isna() & table["survival"].notna()
@@ -117,7 +140,7 @@ def audit_given_transitions(table: pd.DataFrame, *, monocarpic: bool) -> list[Fi
         fated & (fated.sum() < table["recruit"].sum() / 2),
         "recruit-with-fate",
         "Rows count as recruits but have a survival, unlike other recruits, so they may be unmeasured adults",
-        "If so, write `recruit: is_missing(SIZE) and is_missing(SURVIVAL)` under `columns`, with your headers.",
+        f"If so, {remedy('recruit', 'is_missing(coalesce({size}, {survival})) and not is_missing({size_next})')}.",
     )
     year = table["year"]
     if year.isna().all():
@@ -128,7 +151,7 @@ def audit_given_transitions(table: pd.DataFrame, *, monocarpic: bool) -> list[Fi
         pd.DataFrame({"id": individual, "year": year}).duplicated(keep=False) & year.notna(),
         "repeated-id",
         "An id is in more than one row of a year, and each row is counted",
-        "If tags repeat across plots, write `id: [plot, tag]`. If a row was entered twice, remove one.",
+        f"{mapped.records.compound_id_remedy()} If a row was entered twice, remove one.",
     )
     measured = table["size"].notna() | table["size_next"].notna() | (table["survival"] == 1)
     seen = year.where(measured).groupby(individual)

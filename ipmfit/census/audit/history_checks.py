@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ipmfit.census.audit.fate_checks import KNOWN_RECRUITS, RISEN
 from ipmfit.census.pairing import Histories
-from ipmfit.census.problems import Finding, found
+from ipmfit.census.problems import KNOWN_RECRUITS, RISEN, Finding, found, yaml_line
 from ipmfit.census.values.labels import renumber
+from ipmfit.census.values.records import Records
 from ipmfit.messages import counted, listed
 from ipmfit.types import Array
 
 _MANY = 10  # individuals: fewer may all die or be missed by chance
 
 
-def audit_histories(histories: Histories, lost: str) -> list[Finding]:
+def audit_histories(histories: Histories, records: Records, lost: str) -> list[Finding]:
     """What can be wrong in sightings. `lost` is how those never seen again are read."""
     sightings, alive = histories.sightings, histories.sightings["alive"]
     fate = "They count as dead" if lost == "dead" else "They are left out of the survival fit"
@@ -20,8 +20,7 @@ def audit_histories(histories: Histories, lost: str) -> list[Finding]:
         sightings,
         histories.lost,
         "lost-individuals",
-        f"{counted(int(histories.lost.sum()), 'individual')} went missing, and no later census found them alive or "
-        f"the next one dead. {fate}",
+        f"{counted(int(histories.lost.sum()), 'individual')} went missing for good, with no death recorded. {fate}",
         "Choose `lost: unknown` or `lost: dead` by what you know of the field. A run gives λ under both.",
     )
     findings += found(
@@ -31,12 +30,13 @@ def audit_histories(histories: Histories, lost: str) -> list[Finding]:
         f"{RISEN}, and count as having survived",
         "If the tag was used again, give the second individual its own id.",
     )
+    findings += _forward_fates(histories, records)
     findings += found(
         sightings,
         alive.isna() & sightings["size"].notna(),
         "size-without-fate",
         "Sightings have a size but `alive` is missing, so no transition starts from them",
-        "If they were alive, write `alive: coalesce(EXPRESSION, not is_missing(SIZE))`.",
+        f"If they were alive, {records.remedy('alive', 'ifelse(is_missing({size}), {alive}, coalesce({alive}, 1))')}.",
     )
     findings += found(
         sightings,
@@ -50,9 +50,25 @@ def audit_histories(histories: Histories, lost: str) -> list[Finding]:
         np.append(False, (np.diff(histories.individual) == 0) & (np.diff(histories.plot) != 0))[: len(sightings)],
         "id-in-two-plots",
         "Individuals are in another plot than at their last sighting",
-        "If tags repeat across plots, write `id: [plot, tag]`.",
+        records.compound_id_remedy(),
     )
     return findings + _gaps(histories) + _partial_censuses(histories)
+
+
+def _forward_fates(histories: Histories, records: Records) -> list[Finding]:
+    sightings = histories.sightings
+    died = (histories.fate == 0) & histories.alive
+    unmeasured = died & sightings["size"].isna().to_numpy()
+    line = yaml_line("alive", records.text_of("survival"))
+    findings = found(
+        sightings,
+        unmeasured & (unmeasured.sum() > died.sum() / 2),
+        "assumed-fate",
+        "Most of the dead have no size, so `survival` seems to say who is alive now, and not at the next census",
+        f"If so, under `columns` write `{line}` and `survival: NA`.",
+    )
+    fix = "Correct the fate, or if the tag was used again, give the second individual its own id."
+    return findings + found(sightings, died & histories.alive_later, "dead-then-alive", RISEN, fix)
 
 
 def _first_and_last(histories: Histories) -> tuple[Array, Array]:
@@ -66,16 +82,15 @@ def _first_and_last(histories: Histories) -> tuple[Array, Array]:
 
 def _gaps(histories: Histories) -> list[Finding]:
     first, last = _first_and_last(histories)
-    stranded = histories.alive & ~histories.censused_next
-    gap = stranded & (histories.census < last[histories.plot])
+    stranded = histories.alive & ~histories.starts
+    gap = histories.alive & ~histories.censused_next & (histories.census < last[histories.plot])
+    fix = "If censuses are meant to be further apart, set `step`. If not, look for a missing file or a mistyped year."
     findings = found(
         histories.sightings,
         gap,
         "census-gap",
-        f"There is no census one step after {_visits(histories, gap)}. A longer gap is never taken as one step, "
-        "so no transition starts there, and no recruit is counted after it",
-        "If censuses are meant to be further apart, set `step`. If not, look for a missing file or a mistyped year."
-        + " If the years are dates with decimals, write `year: floor(HEADER)`." * bool((histories.years % 1).any()),
+        f"There is no census one step after {_visits(histories, gap)}, so the sizes and recruits after it are not used",
+        fix,
     )
     # Where the dead leave no record, a plot in which all died looks like a plot that was given up.
     # So does a plot that changes its name, and then another seems to begin.
@@ -107,7 +122,7 @@ def _partial_censuses(histories: Histories) -> list[Finding]:
     missed = present & ((histories.following < 0) | ~histories.alive[histories.following])
     misses, known = np.bincount(visit, missed), np.bincount(visit, present)
     rows = missed & ((misses >= _MANY) & (misses > 0.75 * known))[visit]
-    leave_out = 'If the plot was not really censused then, write `where: not (plot == "NAME" and year == YEAR)`.'
+    leave_out = "If there was no real census then, leave that plot and year out with `where`."
     findings = found(
         histories.sightings,
         rows,
@@ -136,5 +151,5 @@ def _visits(histories: Histories, rows: Array) -> str:
     told = []
     for year, visits in chosen.drop_duplicates().groupby("year"):
         some = "plot" in visits and len(visits) <= histories.plot.max()
-        told.append(f"{year:.10g}" + (f" (plot {listed(sorted(visits['plot']), 6)})" if some else ""))
-    return listed(told)
+        told.append(f"{year:.10g}" + (f" (plot {listed(sorted(visits['plot']), 4)})" if some else ""))
+    return listed(told, 4)

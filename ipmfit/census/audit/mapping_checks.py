@@ -41,14 +41,19 @@ def check_assumed_fates(records: Records) -> None:
             fix = f"If they died, or were not found, say so in `{role}`. If they live, name that status there."
             records.mark((fate == 1) & words[column.codes], "assumed-fate", cause, fix, show=column)
         if (words := among(column.keys, set(NOT_FOUND) - named)).any():
-            word = column.texts[int(words.argmax())].as_py()
-            fix = f'Write `{role}: ifelse({written((Name(column.name),))} == "{word}", NA, {written((node,))})`.'
+            spellings = ", ".join(
+                source(Quoted(word)) for word in dict.fromkeys(column.texts.filter(words).to_pylist())
+            )
+            test = f"{written((Name(column.name),))} in [{spellings}]"
+            fix = f"If so, {records.remedy(role, f'ifelse({test}, NA, {{{role}}})')}."
             for value, reading in enumerate(("dead", "alive")):
                 cause = f"Individuals count as {reading}, though `{column.name}` suggests that they were not found"
                 records.mark(unseen & (fate == value) & words[column.codes], "assumed-fate", cause, fix, show=column)
     if columns and role == "alive" and (rows := unseen & (fate == 1)).any():
         cause = f"Individuals count as alive where they have no size and nothing in {listed(c.name for c in columns)}"
-        fix = "An empty cell is no sign of life. Write `alive: ifelse(DEAD, 0, ifelse(is_missing(SIZE), NA, 1))`."
+        fix = (
+            f"If they were not found, {records.remedy(role, 'ifelse(is_missing({size}) and ({alive}), NA, {alive})')}."
+        )
         blank = np.logical_and.reduce([column.missing[column.codes] for column in columns])
         records.mark(rows & blank, "assumed-fate", cause, fix)
 
@@ -83,7 +88,7 @@ def check_unmapped(records: Records) -> list[Notice]:
     notices = [] if "plot" in given else _plots_censused_apart(records, headers)
     for role, (kinds, default) in _UNMAPPED.items():
         likely = [one.text for one in headers if one.text not in used and any(one.rank(k) is not None for k in kinds)]
-        if likely and role not in given:
+        if likely and role not in given and not (role == "alive" and "survival" in records.columns):
             finding = f"The header `{likely[0]}` is not used. With no `{role}` under `columns`, {default}."
             notices.append(Notice("unused-column", finding, f"Map `{role}` to it, or write `{role}: NA` to confirm."))
     for role in ("alive", "flowering", "seeds", "recruit") if layout_of(records.spec) == "wide" else ():
@@ -135,5 +140,5 @@ def check_filter(records: Records) -> list[Finding]:
     positions = np.flatnonzero(dropped & ~doubles)
     rows = records.frame(positions, ["year"]).assign(id=ids.at(positions))
     cause = "`where` leaves out single sightings of individuals that it keeps, so they may count as lost or as recruits"
-    fix = "Keep `where` for whole individuals, plots or years. To drop a size, write `size: ifelse(TEST, SIZE, NA)`."
+    fix = "Keep `where` for whole individuals, plots or years. To drop a size, make it `NA` with `ifelse`."
     return [Finding("filter-splits-histories", WARNING, cause, fix, rows)]

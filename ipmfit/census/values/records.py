@@ -1,6 +1,7 @@
 """From a table's cells to typed columns under our names, with what is wrong in them."""
 
 import json
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ipmfit.census.formats.vocabulary import DEAD
-from ipmfit.census.problems import STOP, WARNING, Finding
+from ipmfit.census.problems import STOP, WARNING, Finding, yaml_line, yaml_list
 from ipmfit.census.values.columns import (
     COUNTED,
     NEWBORNS,
@@ -116,7 +117,7 @@ class Records:
             unknown,
             "filter-unknown",
             f"`where: {self.spec.where}` is neither true nor false where a value is missing, which leaves rows out",
-            f"To keep them, write `where: coalesce({self.spec.where}, TRUE)`.",
+            f"To keep them, write `{yaml_line('where', f'coalesce({self.spec.where}, TRUE)')}`.",
         )
         self.put_aside(unknown, "`where` is missing")
         self.put_aside(~is_true(result.values), "`where` is false")
@@ -177,7 +178,7 @@ class Records:
         if isinstance(show, Column | Labels):
             values = "`" + pd.Series(strings(show.texts, show.codes[positions])).str.slice(0, 60).array + "`"
         elif show is not None:
-            values = pd.array(pa.array(np.round(show[positions], 6)).cast(pa.string()), dtype="str")
+            values = pd.array(pa.array(show[positions]).cast(pa.string()), dtype="str")
         self._marks.append(_Mark(code, severity, cause, fix, positions, values))
 
     def faulty(self) -> Array:
@@ -203,6 +204,24 @@ class Records:
         data = {name: one.at(positions) if isinstance(one, Labels) else one[positions] for name, one in columns.items()}
         data |= {name: pd.array(data[name], dtype="boolean") for name in self.logical if name in data}
         return pd.DataFrame(data | {"file": self.table.files(positions), "row": self.table.rows[positions]}, copy=False)
+
+    def text_of(self, name: str) -> str:
+        """The header or expression of a column, for use in a remedy."""
+        return written(self.columns[name]) if name in self.columns else name
+
+    def remedy(self, name: str, template: str) -> str:
+        """The words for a new entry under `columns`. In the template, `{size}` stands for the user's own expression."""
+        return f"under `columns` write `{yaml_line(name, self.filled_in(template))}`"
+
+    def filled_in(self, template: str) -> str:
+        expression = re.sub(r"\{(\w+)\}", lambda found: self.text_of(found[1]), template)
+        return re.sub(r"is_missing\(log(?:10)?\(([^(),]+)\)\)", r"is_missing(\1)", expression)
+
+    def compound_id_remedy(self) -> str:
+        if "plot" not in self.columns or "id" not in self.columns:
+            return "If tags repeat across sites, make `id` a list of the site's header and the tag's."
+        headers = dict.fromkeys(written((node,)) for node in (*self.columns["plot"], *self.columns["id"]))
+        return f"If tags repeat across plots, under `columns` write `id: {yaml_list(headers)}`."
 
     def title(self, name: str) -> str:
         """How messages refer to a column: our name, and the user's if that differs."""
@@ -302,11 +321,11 @@ class Records:
         if (bad & self.keep).any():
             used = [one for one in names(nodes[0]) if self.table.has_header(one)]
             x = written((Name(used[0]),)) if len(used) == 1 else "x"
+            cause = f"{self.title(name) if name in self.columns else '`where`'} is not a finite number"
             self.mark(
                 bad,
                 "not-finite",
-                f"{self.title(name) if name in self.columns else '`where`'} is not a finite number"
-                + f", where `{x}` is" * (len(used) == 1),
+                f"{cause}, where `{x}` is" if len(used) == 1 else cause,
                 f"Infinity, and the log of 0 or of a negative number, cannot be used. "
                 f"If such a cell means that nothing was measured, "
                 f"write `ifelse({x} > 0, {x}, NA)` in place of `{x}`, or list a code such as -999 under `missing`.",

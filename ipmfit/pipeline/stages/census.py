@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ipmfit.census.model_use import ModelUse
 from ipmfit.census.problems import CensusFaults
 from ipmfit.census.reading import Census, SecondTable, read_census, read_table
 from ipmfit.messages import InputError
@@ -14,8 +15,7 @@ from ipmfit.spec.defaults import columns_wanted
 def read_planned_census(plan: Plan) -> Census:
     analysis = plan.analysis
     assert analysis.census is not None
-    monocarpic = analysis.life_cycle == "monocarpic"
-    return read_census(analysis.census, plan.census_files, wanted=columns_wanted(analysis), monocarpic=monocarpic)
+    return read_census(analysis.census, plan.census_files, wanted=columns_wanted(analysis), model=ModelUse.of(analysis))
 
 
 def read_planned_table(plan: Plan, name: str) -> SecondTable:

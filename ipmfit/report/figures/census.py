@@ -19,14 +19,16 @@ def has_years(view: View) -> bool:
 def census_numbers(ax: Axes, view: View) -> Drawn:
     rows = view["census_by_year"].dropna(subset="year")
     style.frame(ax, "Year", "Individuals")
-    stepped, entries = rows["transitions"] > 0, []
+    stepped = rows["transitions"] > 0
+    entries = []
     names = {
         "individuals": "alive",
         "flowering": view.labels.rate("flowering"),
         "recruits": "recruits",
         "deaths": "deaths",
+        "lost": "lost",
     }
-    for index, (column, name) in enumerate((names | {"lost": "lost"}).items()):
+    for index, (column, name) in enumerate(names.items()):
         # The last census starts no step, so nothing is known to follow it.
         counts = rows[column] if column in ("individuals", "flowering") else rows[column].where(stepped)
         if counts.any():
@@ -39,7 +41,7 @@ def census_numbers(ax: Axes, view: View) -> Drawn:
         ax.set_ylim(bottom=0)
         style.number_axis(ax.yaxis, whole=True)
     style.legend(ax, entries)
-    caption = f"Individuals at each census{', on a log scale' * logged}. "
+    caption = "Individuals at each census, on a log scale. " if logged else "Individuals at each census. "
     caption += "Recruits, deaths and losses are dated at the start of their interval."
     first, last = (f"{row.individuals:,} in {row.year:.10g}" for row in rows.iloc[[0, -1]].itertuples())
     return Drawn(caption, f"Counts by year: those alive go from {first} to {last}.")
@@ -59,7 +61,8 @@ def census_sizes(ax: Axes, view: View) -> Drawn:
         return _sizes_before_and_after(ax, view)
     by_year = _sized(view).groupby("year")["size"]
     spread = by_year.quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
-    years, (least, low, median, high, most) = spread.index.to_numpy(), spread.to_numpy().T
+    years = spread.index.to_numpy()
+    least, low, median, high, most = spread.to_numpy().T
     half = 0.3 * (np.diff(years).min() if len(years) > 1 else 1)
     style.frame(ax, "Year", view.labels.size)
     size_axis(ax.yaxis, view)

@@ -1,0 +1,139 @@
+"""`head-count`: changes in numbers that the mapping does not explain, and that are large enough to matter to λ.
+
+λ is close to (survivors + recruits) / individuals. So n unexplained heads among N individuals put about n / N at stake.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ipmfit.census.audit import mends
+from ipmfit.census.audit.mends import Mend
+from ipmfit.census.audit.other_columns import Category
+from ipmfit.census.head_count import HeadCount, count_heads
+from ipmfit.census.mapped import Mapped, map_census
+from ipmfit.census.model_use import ModelUse
+from ipmfit.census.problems import WARNING, Finding
+from ipmfit.census.recruits import ON_PARENTS_ROW, largest_recruit
+from ipmfit.census.values.columns import NEWBORNS
+from ipmfit.messages import InputError, told_sizes
+
+_FEWEST = 5
+_MATTERS = 0.01
+_TOO_MANY_TO_CANCEL = 0.1  # fewer arrivals and departures that offset each other are likely to be changed tags
+_SOME_MUST_DIE = 50  # individuals
+_MOST_TRIALS = 4
+_PLACES = ["file", "row", "id", "year"]
+
+_ARRIVALS = "arrivals"
+_LATE_ADULTS = "adults found late"
+_ADULT_RECRUITS = "adults among the recruits"
+_DEPARTURES = "departures"
+_NO_DEATHS = "no deaths"
+_ADVICE = {
+    _ARRIVALS: "Check `survival`, and which rows are recruits: `recruit` under `columns`, or `newborns`.",
+    _LATE_ADULTS: "If they are immigrants or transplants, λ is right. If they are missed recruits, widen `recruit`.",
+    _ADULT_RECRUITS: "Say which rows are recruits: `recruit` under `columns`, or a test for `newborns`.",
+    _DEPARTURES: "If they died, their last rows are missing, or `where` drops them. If they only left, λ is right.",
+    _NO_DEATHS: "Check `survival`, and whether the rows of the dead are missing or dropped by `where`.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Imbalance:
+    kind: str
+    cause: str
+    rows: pd.DataFrame
+    effect: float | None
+
+
+def audit_head_count(
+    mapped: Mapped, heads: HeadCount, categories: list[Category], model: ModelUse, wanted: Collection[str]
+) -> list[Finding]:
+    """A remedy is offered only after it has been tried on the census, and has balanced the books."""
+    findings = []
+    for imbalance in imbalances(mapped, heads, model):
+        trials = list(_mends_for(imbalance.kind, mapped, heads, categories))[:_MOST_TRIALS]
+        working = (mend for mend in trials if _balances(mend, imbalance.kind, mapped, model, wanted))
+        fix = next((mend.remedy for mend in working), _ADVICE[imbalance.kind])
+        code = "found-as-adults" if imbalance.kind == _LATE_ADULTS else "head-count"
+        findings.append(Finding(code, WARNING, imbalance.cause, fix, imbalance.rows[_PLACES], imbalance.effect))
+    return findings
+
+
+def imbalances(mapped: Mapped, heads: HeadCount, model: ModelUse) -> Iterator[Imbalance]:
+    arrivals, departures, totals = heads.other_arrivals, heads.other_departures, heads.table.sum(numeric_only=True)
+
+    def matters(count: int, offset_by: int) -> bool:
+        share, net = count / heads.individuals, (count - offset_by) / heads.individuals
+        return count >= _FEWEST and (net > _MATTERS or share > _TOO_MANY_TO_CANCEL)
+
+    if matters(arrivals, departures) and (model.counts_recruits or heads.arrivals["risen"].sum() > arrivals / 2):
+        yield _arrivals(mapped, heads)
+    if matters(departures, arrivals):
+        effect = departures / heads.individuals
+        who = "recruits" if heads.departures["recruit"].sum() > len(heads.departures) / 2 else "survivors"
+        cause = f"{departures:,} {who} are gone by the next census, with no death. λ may be too high by {effect:.2g}"
+        yield Imbalance(_DEPARTURES, cause, heads.departures, effect)
+    elif totals["deaths"] == 0 and totals["survivors"] >= _SOME_MUST_DIE:
+        cause = f"None of {totals['individuals']:,.0f} individuals dies, so λ cannot be below 1"
+        yield Imbalance(_NO_DEATHS, cause, mapped.transitions[:0], None)
+    if model.counts_recruits and heads.adult_recruits >= _FEWEST and not _recruits_are_named(mapped):
+        rows = mapped.transitions
+        largest = largest_recruit(rows)
+        if (effect := heads.adult_recruits / totals["individuals"]) > _MATTERS:
+            cause = (
+                f"{heads.adult_recruits:,} of {totals['recruits']:,.0f} recruits are as large as adults, above "
+                f"{told_sizes(largest)}. If they were only found late, λ is too high by {effect:.2g} or more"
+            )
+            yield Imbalance(_ADULT_RECRUITS, cause, rows[rows["recruit"] & (rows["size_next"] > largest)], effect)
+
+
+def _arrivals(mapped: Mapped, heads: HeadCount) -> Imbalance:
+    count, rows = heads.other_arrivals, heads.arrivals
+    effect = count / heads.individuals
+    if rows["risen"].sum() > len(rows) / 2:
+        cause = f"{count:,} individuals are there at the census after their death. λ may be too low by {effect:.2g}"
+        return Imbalance(_ARRIVALS, cause, rows, effect)
+    recruit_sizes = mapped.transitions.loc[mapped.transitions["recruit"], "size_next"]
+    if _recruits_are_named(mapped) and rows["size"].median() > recruit_sizes.quantile(0.75):
+        cause = (
+            f"{count:,} individuals were first found as adults, {effect:.2g} for each one and step. λ leaves them out"
+        )
+        return Imbalance(_LATE_ADULTS, cause, rows, effect)
+    cause = f"{count:,} individuals turn up that are neither survivors nor recruits. λ may be too low by {effect:.2g}"
+    return Imbalance(_ARRIVALS, cause, rows, effect)
+
+
+def _recruits_are_named(mapped: Mapped) -> bool:
+    """Whether the analysis says who is a recruit, and does not leave it to who is new."""
+    named = {*mapped.records.columns, *mapped.spec.columns}
+    return bool(named & {"recruit", NEWBORNS}) or ON_PARENTS_ROW in mapped.transitions
+
+
+def _mends_for(kind: str, mapped: Mapped, heads: HeadCount, categories: list[Category]) -> Iterator[Mend]:
+    if kind == _ARRIVALS:
+        yield from mends.plots(mapped, categories, heads.arrivals, -1)
+        if heads.arrivals["risen"].any():
+            yield from mends.fates(mapped)
+        yield from mends.more_recruits(mapped, heads, categories)
+    elif kind == _DEPARTURES:
+        yield from mends.plots(mapped, categories, heads.departures, +1)
+        yield from mends.fates(mapped)
+    elif kind == _NO_DEATHS:
+        yield from mends.fates(mapped)
+    elif kind == _ADULT_RECRUITS:
+        rows = mapped.transitions
+        adults = rows[rows["recruit"] & (rows["size_next"] > largest_recruit(rows))]
+        yield from mends.plots(mapped, categories, adults, 0)
+        yield from mends.fewer_recruits(mapped, categories)
+
+
+def _balances(mend: Mend, kind: str, mapped: Mapped, model: ModelUse, wanted: Collection[str]) -> bool:
+    try:
+        trial = map_census(mend.applied_to(mapped.spec), mapped.records.table, wanted)
+    except InputError:
+        return False
+    heads = count_heads(trial.transitions, trial.sightings, trial.spec.step, monocarpic=model.monocarpic)
+    return all(left.kind != kind for left in imbalances(trial, heads, model))

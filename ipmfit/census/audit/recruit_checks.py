@@ -1,0 +1,102 @@
+"""`missing-recruits`: years and plots that have parents and no recruits, where many would be expected."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ipmfit.census.mapped import Mapped
+from ipmfit.census.model_use import ModelUse
+from ipmfit.census.problems import yaml_line
+from ipmfit.census.values.columns import COUNTED, written
+from ipmfit.census.visits import Visits
+from ipmfit.messages import Notice, listed
+from ipmfit.spec.expressions import Quoted, source
+
+_MANY = 10  # recruits, at the rate of a poor year or plot: to find none then has a chance of 1 in 20,000
+_POOR = 0.1  # the quantile of the rates that stands for a poor year or plot
+_MATTERS = 0.005  # recruits for each individual and step
+
+
+def check_missing_recruits(mapped: Mapped, model: ModelUse) -> list[Notice]:
+    rows = mapped.transitions
+    if not model.counts_recruits or not rows["recruit"].any():
+        return []
+    if COUNTED in rows and not rows[COUNTED].all() and not model.knows_uncounted:
+        finding = (
+            "Some parents' recruits are not in the file, and the rate that counts recruits does not leave them out."
+        )
+        remedy = f"Use the default `establishment`, or divide by `sum(ifelse({COUNTED}, seeds, NA))` in your own."
+        return [Notice("missing-recruits", finding, remedy)]
+    if COUNTED in mapped.records.columns or (model.knows_uncounted and not model.default_establishment):
+        return []  # the user has said where recruits were counted
+
+    visits = _parents_and_recruits(rows, mapped.spec.step)
+    searched = visits
+    places: list[str] = []
+    tests: list[str] = []
+    for by in (["year"], ["plot"], ["year", "plot"]):
+        empty = _without_recruits(searched.groupby(by, as_index=False)[["parents", "recruits"]].sum())[by]
+        searched = searched[~pd.MultiIndex.from_frame(searched[by]).isin(pd.MultiIndex.from_frame(empty))]
+        for place, test in _described(empty, mapped):
+            places.append(place)
+            tests.append(test)
+    if not places:
+        return []
+    expected = (visits["parents"].sum() / searched["parents"].sum() - 1) * searched["recruits"].sum()
+    effect = float(expected / visits["individuals"].sum())
+    if effect < _MATTERS:
+        return []
+    finding = (
+        f"There are no recruits {listed(places, 3)}, where about {expected:,.0f} would be expected. "
+        f"If nobody searched, λ is too low by about {effect:.2g}."
+    )
+    line = yaml_line(COUNTED, f"not ({' or '.join(tests)})")
+    remedy = f"If so, under `columns` write `{line}`. If there really were none, write `{COUNTED}: TRUE`."
+    return [Notice("missing-recruits", finding, remedy, effect)]
+
+
+def _parents_and_recruits(rows: pd.DataFrame, step: float) -> pd.DataFrame:
+    """For each year and plot whose recruits are in the file. Parents are seeds, if the census has them."""
+    visits = Visits.of(rows, step)
+    individuals = ~rows["recruit"] & (rows["size"].notna() | rows["survival"].notna()) & rows.get(COUNTED, True)
+    parents = next((rows[name].fillna(0) for name in ("seeds", "flowering") if name in rows), 1.0) * individuals
+    counts = {
+        "year": visits.years[visits.census],
+        "plot": visits.plots.astype("str")[visits.plot],
+        "individuals": visits.count(individuals.to_numpy(bool)),
+        "parents": np.bincount(visits.of_row, parents, len(visits.plot)),
+        "recruits": visits.count(rows["recruit"].to_numpy(bool)),
+    }
+    return pd.DataFrame(counts).query("individuals > 0")
+
+
+def _without_recruits(units: pd.DataFrame) -> pd.DataFrame:
+    """Recruitment varies a great deal, so the yardstick is a poor year or plot, and not the average."""
+    rates = (units["recruits"] / units["parents"])[(units["recruits"] > 0) & (units["parents"] > 0)]
+    poor = rates.quantile(_POOR, interpolation="lower")
+    return units[(units["recruits"] == 0) & (units["parents"] * poor >= _MANY)]
+
+
+def _described(empty: pd.DataFrame, mapped: Mapped) -> Iterator[tuple[str, str]]:
+    """Some years, plots, or years of plots: in words, and as a test of a row."""
+    if empty.empty:
+        return
+    for plot, visits in empty.groupby("plot") if "plot" in empty else [(None, empty)]:
+        words, tests = [], []
+        if "year" in visits:
+            years = [f"{year:.10g}" for year in visits["year"]]
+            words.append(f"after {listed(years, 5)}")
+            tests.append(f"year in [{', '.join(years)}]")
+        if plot is not None:
+            words.append(f"in plot {plot}")
+            tests.append(_test_for_plot(mapped, str(plot)))
+        yield " ".join(words), " and ".join(tests)
+
+
+def _test_for_plot(mapped: Mapped, plot: str) -> str:
+    nodes = mapped.records.columns["plot"]
+    parts = plot.split("/", len(nodes) - 1)  # a compound plot is stored as north/3
+    return " and ".join(
+        f"{written((node,))} == {source(Quoted(part))}" for node, part in zip(nodes, parts, strict=False)
+    )
