@@ -43,7 +43,9 @@ def _matches(entry: str, folder: Path) -> list[Path]:
     if os.path.isdir(folder / pattern):
         fix = f"Name the files in it, as in `{pattern.rstrip('/')}/*.csv`."
         raise InputError(f"`{entry}` is a folder.", place="files", fix=fix)
-    for text in (pattern, pattern.replace("[", "[[]")) if "\0" not in pattern else ():
+    # Brackets may be part of a name, and no name holds a null character.
+    globs = [] if "\0" in pattern else [pattern, pattern.replace("[", "[[]")]
+    for text in globs:
         paths = [folder / name for name in glob.glob(text, root_dir=folder, recursive=True)]
         if paths := [path for path in paths if path.is_file() and not path.name.startswith(_LITTER)]:
             return paths

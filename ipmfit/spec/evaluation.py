@@ -205,7 +205,8 @@ def _search(node: Call, values: list[Value]) -> Array:
     if any(text.codes.ndim or text.codes < 0 for text in sought):
         fix = f'Write them as in `{node.function}(notes, "dead", 2)`.'
         raise InputError(f"`{source(node)}` can only look for numbers and texts in quotes.", fix=fix)
-    test, words = TEXT_TESTS[node.function], [fold(text.levels[int(text.codes)]) for text in sought]
+    test = TEXT_TESTS[node.function]
+    words = [fold(text.levels[int(text.codes)]) for text in sought]
     held = [any(test(cell, word) for word in words) for cell in map(fold, cells.levels)]
     return np.asarray(np.array([*held, False], float)[cells.codes])
 

@@ -87,7 +87,10 @@ class Parser:
                 f"the expression has {len(text):,} characters, and the limit is {limits.EXPRESSION_LENGTH:,}.",
                 fix="Split it into named rates or columns.",
             )
-        self.text, self.functions, self.position, self.nesting = text, functions, 0, 0
+        self.text = text
+        self.functions = functions
+        self.position = 0
+        self.nesting = 0
         self.tokens = [*map(_token, _TOKEN.finditer(text)), Token("end", "", len(text))]
 
     @property
@@ -99,7 +102,8 @@ class Parser:
 
     def take(self, symbol: str) -> bool:
         found = self.sees(symbol)
-        self.position += found
+        if found:
+            self.position += 1
         return found
 
     def expect(self, symbol: str) -> None:
@@ -134,7 +138,8 @@ class Parser:
 
     def expression(self, tighter_than: int = 0) -> Node:
         self.descend()
-        left, compared = self._operand(), False
+        left = self._operand()
+        compared = False
         while self.token.kind == "symbol":
             negated = self.sees("not") and self.tokens[self.position + 1].text == "in"
             operator = "in" if negated else self.token.text
@@ -144,13 +149,15 @@ class Parser:
             if compared and binding == _BINDING["=="]:
                 raise InputError(f"`{self.text}` chains two comparisons.", fix="Write `a < x and x < b`.")
             compared = binding == _BINDING["=="]
-            self.position += 1 + negated
+            self.position += 2 if negated else 1
             if operator == "in":
                 self.expect("[")
                 left = Call("in", (left, *self._items("]")))
                 left = Call("not", (left,)) if negated else left
-            else:  # a power groups from the right
-                left = Call(operator, (left, self.expression(binding - (operator == "^"))))
+            elif operator == "^":  # a power groups from the right
+                left = Call(operator, (left, self.expression(binding - 1)))
+            else:
+                left = Call(operator, (left, self.expression(binding)))
         self.nesting -= 1
         if _depth(left) > limits.EXPRESSION_DEPTH:
             raise _too_deep()
@@ -197,7 +204,9 @@ class Parser:
         arguments = self._items(")")
         least, most = self.functions[function]
         if not least <= len(arguments) <= most:
-            wanted = f"{least}" if least == most else f"at least {least}" if most == MANY else f"{least} to {most}"
+            wanted = f"at least {least}" if most == MANY else f"{least} to {most}"
+            if least == most:
+                wanted = str(least)
             raise InputError(f"`{function}` takes {wanted} argument(s), and has {len(arguments)} in `{self.text}`.")
         return Call(function, arguments)
 
@@ -226,7 +235,8 @@ def _too_deep() -> InputError:
 
 
 def _depth(node: Node) -> int:
-    level, depth = [node], 0
+    level = [node]
+    depth = 0
     while level:
         level = [argument for item in level if isinstance(item, Call) for argument in item.arguments]
         depth += 1
@@ -282,6 +292,6 @@ def source(node: Node, tighter_than: int = 0) -> str:
     elif function == "^":
         text = f"{source(arguments[0], binding)}^{source(arguments[1], binding - 1)}"
     else:
-        left = source(arguments[0], binding - (function not in COMPARISONS))
+        left = source(arguments[0], binding if function in COMPARISONS else binding - 1)
         text = f"{left} {function} {source(arguments[1], binding)}"
     return f"({text})" if binding <= tighter_than else text

@@ -68,8 +68,8 @@ def check_files(table: Table) -> list[Notice]:
             finding = f"{files} is not UTF-8, and was read as {page}, which gives `{examples[0][:60]}`."
             notices.append(Notice("encoding", finding, "If that is garbled, set `encoding`; if not, set it to say so."))
     alike: dict[str, list[Sheet]] = {}
-    for sheet in table.sheets if len(table.sheets) > 1 else ():
-        if len(sheet.rows) >= 5:
+    for sheet in table.sheets:
+        if len(table.sheets) > 1 and len(sheet.rows) >= 5:
             sample = [len(sheet.rows), *(sheet.cells(position) for position in (0, len(sheet.rows) // 2, -1))]
             alike.setdefault(repr(sample), []).append(sheet)
     for first, *others in alike.values():

@@ -40,9 +40,11 @@ def to_utf8(data: bytes, encoding: str | None, expected: Collection[str]) -> tup
 def _wide(data: bytes) -> str | None:
     """UTF-16 without its mark: every other byte of plain letters is zero."""
     even, odd = data[0:2000:2], data[1:2000:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+    even_are_zero = even.count(0) > len(even) / 2
+    odd_are_zero = odd.count(0) > len(odd) / 2
+    if even_are_zero == odd_are_zero:
+        return None
+    return "utf-16-le" if odd_are_zero else "utf-16-be"
 
 
 def _from_code_page(data: bytes, expected: Collection[str]) -> tuple[bytes, str]:

@@ -48,7 +48,8 @@ def read_delimited(data: bytes, spec: TableSpec, expected: Collection[str]) -> S
 
 def _count_lines(data: bytes) -> int:
     lone_returns = data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
-    return data.count(b"\n") + lone_returns + (not data.endswith((b"\n", b"\r")))
+    unfinished = 0 if data.endswith((b"\n", b"\r")) else 1
+    return data.count(b"\n") + lone_returns + unfinished
 
 
 def _refuse_other_formats(data: bytes) -> None:
@@ -87,7 +88,7 @@ def _find_separator(data: bytes, expected: Collection[str]) -> str:
         even = max(Counter(len(row) for row in top if len(row) > 1).values(), default=0)
         usual = separator != " " and even > sum(map(any, top)) / 2
         # Spaces also split a title into words, some of which may be names.
-        return known * (separator != " "), usual, even
+        return 0 if separator == " " else known, usual, even
 
     merits = {separator: merit(separator) for separator in SEPARATORS.values()}
     best = max(merits, key=merits.__getitem__)
@@ -124,7 +125,8 @@ def _read_ragged(
 ) -> list[pa.ChunkedArray]:
     """The columns. Rows with too few or too many cells are noted in `odd`."""
     records = islice(_records(data, separator), header_row, None)
-    blocks, number = [text_columns([], width)], header_row
+    blocks = [text_columns([], width)]
+    number = header_row
     padded: dict[int, list[int]] = {}
     while block := list(islice(records, _BLOCK_CELLS // (width + 1))):
         for row in block:

@@ -51,9 +51,10 @@ def find_header(top: Rows, given: Sequence[int], expected: Collection[str]) -> t
 def _likeliest(top: Rows, filled: list[int], expected: Collection[str]) -> int:
     # A title has few cells. Details of an export may name a column or two, but the header names more.
     usual = sorted(filter(None, filled))[sum(map(bool, filled)) * 3 // 4]
-    known = [
-        count if (count := count_expected(row, expected)) > 1 and not _has_values(row, expected) else 0 for row in top
-    ]
+    known = [count_expected(row, expected) for row in top]
+    for index, row in enumerate(top):
+        if known[index] > 1 and _has_values(row, expected):
+            known[index] = 0
     if max(known) >= 2:
         return known.index(max(known))
     full = [index for index, count in enumerate(filled) if count >= max(0.6 * usual, min(usual, 2))]

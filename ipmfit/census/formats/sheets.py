@@ -120,19 +120,21 @@ def _commented(sheet: Sheet, rows: int) -> Array:
 
 def _units(sheet: Sheet, positions: Array) -> Array:
     cells = [cell for cell in sheet.cells(positions[0]) if cell.strip("-")] if len(positions) else []
-    return positions[: bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)]
+    are_units = bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
+    return positions[:1] if are_units else positions[:0]
 
 
 def _foot(sheet: Sheet, positions: Array) -> Array:
     """The last rows, as far as they are totals or lone sentences."""
-    count, labels = 0, {""}
+    count = 0
+    labels = {""}
     for position in positions[::-1][:_FOOT_ROWS]:
         cells = sheet.cells(position)
         filled = [cell for cell in cells if cell] or [""]
-        sentence = (
-            len(filled) == 1 < len(cells) and cells[0] and (" " in cells[0] or not header_key(cells[0].strip("`-=")))
-        )
-        if not (sentence or (filled[0] in cells[:3] and _SUMMARY.fullmatch(filled[0]))):
+        only_first_cell = len(cells) > 1 and len(filled) == 1 and cells[0] != ""
+        is_note = only_first_cell and (" " in cells[0] or not header_key(cells[0].strip("`-=")))
+        is_total = filled[0] in cells[:3] and _SUMMARY.fullmatch(filled[0])
+        if not (is_note or is_total):
             break
         if filled[0] in labels:  # a site may be coded SUM, and then has more rows than one
             return positions[:0]

@@ -42,7 +42,8 @@ def file_bytes(path: Path) -> bytes:
 
 def _unpack(data: bytes, opener: Callable[[Any], Any]) -> bytes:
     """Past a plausible size the blocks are only counted, so that a file over the limit never fills the memory."""
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     stream = opener(io.BytesIO(data))
     while block := stream.read(_BLOCK):
         size += len(block)

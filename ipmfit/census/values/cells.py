@@ -56,7 +56,9 @@ class Cells:
     """One column of one sheet. `codes` has an entry for each row; all else has one for each distinct text."""
 
     def __init__(self, sheet: Sheet, index: int, spec: TableSpec) -> None:
-        self.sheet, self.index, self.spec = sheet, index, spec
+        self.sheet = sheet
+        self.index = index
+        self.spec = spec
         self.header = sheet.headers.names[index]
         self.codes, distinct = encode(sheet.columns[index])
         self.texts = tidy(distinct)
@@ -104,7 +106,8 @@ class Cells:
     @cached_property
     def numbers(self) -> tuple[Array, Array]:
         """The value and the `Trouble` of each text."""
-        values, trouble = np.full(len(self.texts), np.nan), np.zeros(len(self.texts), np.int8)
+        values = np.full(len(self.texts), np.nan)
+        trouble = np.zeros(len(self.texts), np.int8)
         typed = ~(self._usual_missing | among(self.keys, [*self._declared, *MISSING_NUMBER]))
         if not pa.types.is_string(self.sheet.columns[self.index].type):
             stored = typed

@@ -76,8 +76,10 @@ def _readings(texts: Sequence[str], order: str | None) -> dict[str, Array]:
     readings = {one: times for one, times in readings.items() if np.isfinite(times).sum() == most}
     # 19/06/05 could always start with the year. That is likely only if it gathers the dates into fewer years.
     years = {one: len(np.unique(np.floor(times[np.isfinite(times)]))) for one, times in readings.items()}
-    if "year-first" in years and len(years) > 1 and not 1 < years.pop("year-first") < min(years.values()):
-        del readings["year-first"]
+    if "year-first" in years and len(years) > 1:
+        with_year_first = years.pop("year-first")
+        if with_year_first <= 1 or with_year_first >= min(years.values()):
+            del readings["year-first"]
     return readings
 
 
@@ -121,12 +123,16 @@ def _to_campaigns(times: Array, seasons: Array, step: float) -> Array:
     spells = np.split(known, np.flatnonzero(np.diff(known) > _LONGEST_BREAK) + 1)
     if max(map(np.ptp, spells)) > step / 2:
         return seasons
-    censuses, last_middle, name = seasons.copy(), -np.inf, np.nan
+    censuses = seasons.copy()
+    last_middle = -np.inf
+    name = np.nan
     for spell in spells:
-        within, middle = (times >= spell[0]) & (times <= spell[-1]), np.median(spell)
+        middle = np.median(spell)
+        within = (times >= spell[0]) & (times <= spell[-1])
         on_time = abs(middle - last_middle - step) < _LONGEST_BREAK
         name = name + step if on_time else np.quantile(seasons[within], 0.5, method="lower")
-        censuses[within], last_middle = name, middle
+        censuses[within] = name
+        last_middle = middle
     return censuses
 
 

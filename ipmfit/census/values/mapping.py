@@ -69,18 +69,24 @@ class Expression:
         values = self._for_each_row(evaluate_numbers(self.node, self._lookup)).astype(float)
         everywhere = np.ones(len(values), bool)
         result = Result(values, self._unreadable(everywhere))
-        for column, bad in result.unreadable.items() if yes_or_no and isinstance(self.node, Name) else ():
-            values[bad] = column.yes_or_no[column.codes[bad]]
-            bad &= np.isnan(values)
+        if yes_or_no and isinstance(self.node, Name):
+            for column, bad in result.unreadable.items():
+                values[bad] = column.yes_or_no[column.codes[bad]]
+                bad &= np.isnan(values)
         if calls(self.node, _MAY_BE_UNDEFINED) and np.isnan(values).any():
-            result.undefined = ~everywhere
-            for node, undefined in self._needed(self.node, np.isnan(values)):
-                if isinstance(node, Call) and node.function in _MAY_BE_UNDEFINED:
-                    for argument in node.arguments:
-                        undefined = undefined & ~np.isnan(evaluate_numbers(argument, self._lookup))
-                    if undefined.any():
-                        result.undefined |= undefined & np.isnan(evaluate_numbers(node, self._lookup))
+            result.undefined = self._undefined(np.isnan(values))
         return result
+
+    def _undefined(self, missing: Array) -> Array:
+        """Of the rows without a value, those where a function had all its arguments and still gave none."""
+        undefined = np.zeros(len(missing), bool)
+        for node, rows in self._needed(self.node, missing):
+            if isinstance(node, Call) and node.function in _MAY_BE_UNDEFINED:
+                for argument in node.arguments:
+                    rows = rows & ~np.isnan(evaluate_numbers(argument, self._lookup))
+                if rows.any():
+                    undefined |= rows & np.isnan(evaluate_numbers(node, self._lookup))
+        return undefined
 
     def _unreadable(self, rows: Array) -> dict[Column, Array]:
         unreadable = {column: np.zeros(len(rows), bool) for column in self._used_as_numbers.values()}
@@ -120,7 +126,7 @@ class Expression:
             return Expression(self.node.arguments[0], self.table, self.given, self.across_rows).is_text(rows)
         if isinstance(self.node, Name) and self.node.name not in self.given:
             column = self.table.column(self.node.name)
-            counts = np.bincount(column.codes[rows], minlength=len(column.texts)) * ~column.missing
+            counts = np.where(column.missing, 0, np.bincount(column.codes[rows], minlength=len(column.texts)))
             words = counts[column.trouble == Trouble.TEXT].sum()
             # A lone N or Y among treatments is not yes or no.
             numbers = counts[(column.trouble != Trouble.TEXT) & np.isnan(column.yes_or_no)].sum()

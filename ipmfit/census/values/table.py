@@ -128,7 +128,8 @@ def _cells_of(header: str, values: pa.Array, rows: Array) -> Cells:
 
 class Table:
     def __init__(self, sheets: Sequence[Sheet], spec: TableSpec, years: Sequence[int] = ()) -> None:
-        self.sheets, self.spec = sheets, spec
+        self.sheets = sheets
+        self.spec = spec
         each_year: list[int | None] = [*years] if years else [None]
         self.parts = [Part(sheet, year) for sheet in sheets if len(sheet.rows) for year in each_year]
         self.headers = tuple(dict.fromkeys(name for sheet in sheets for name in sheet.headers.names if name))
@@ -144,15 +145,18 @@ class Table:
         for name, value in BUILT_IN.items():
             if not self.has_header(name):
                 self.supplied[name] = [repr(value)] * len(self.parts)
+        sheets_of_parts = [part.sheet for part in self.parts]
+        named_years = years_in_names(sheets_of_parts) or []
+        named_plots = plots_in_names(sheets_of_parts)
         if years:
             self.supplied |= {
                 name: [in_year(name, part.year) for part in self.parts] for name in _PLACEHOLDERS.values()
             }
             self.supplied["year"] = self.supplied["__year__"]
-        elif len(set(named := years_in_names([part.sheet for part in self.parts]) or [])) > 1:
-            self.supplied["year"] = list(map(str, named))
-        if len(set(plots := plots_in_names([part.sheet for part in self.parts]))) > 1 and not self.has_header("plot"):
-            self.supplied["plot"] = plots
+        elif len(set(named_years)) > 1:
+            self.supplied["year"] = list(map(str, named_years))
+        if len(set(named_plots)) > 1 and not self.has_header("plot"):
+            self.supplied["plot"] = named_plots
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -210,7 +214,8 @@ class Table:
         return Column(name, [_cells_of(name, pa.array(numbers, from_pandas=True), self.rows)])
 
     def _part(self, name: str, number: int) -> Cells:
-        sheet, header = self.parts[number].sheet, in_year(name, self.parts[number].year)
+        sheet = self.parts[number].sheet
+        header = in_year(name, self.parts[number].year)
         indices = sheet.headers.find(header)
         if name == "year" and self.parts[number].year is not None:
             indices = []
