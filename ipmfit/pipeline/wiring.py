@@ -202,6 +202,9 @@ class Wiring:
                 for spelling in _spellings(file)
                 if any(rule.is_producer(spelling) for rule in self._workflow.rules)
             }
+            for file in self._batch.plans[name].data_files:
+                if file not in made and not file.exists():
+                    raise InputError(f"there is no file {file}, and no rule makes it.", place=f"analysis `{name}`")
             if made:  # their size is not known yet, and the number of jobs must not change once it is
                 self._batch.plans[name] = replace(self._batch.plans[name], data_bytes=0)
             folder = self._batch.folder(name)

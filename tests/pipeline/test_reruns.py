@@ -147,6 +147,13 @@ def test_every_door_sees_a_census_replaced_by_an_older_file(project, first_run):
     assert_as_a_clean_run(project)
 
 
+def test_a_module_whose_census_is_gone_does_not_pass_old_results_for_current(project):
+    (project.folder / "Snakefile").write_text(MODULE)
+    (project.folder / "mine.txt").touch()
+    project.change(census={"files": "renamed.csv"})
+    assert "renamed.csv, and no rule makes it" in snakemake(project.folder, "--dry-run", status=1)
+
+
 def test_figures_come_are_mended_and_go(project):
     for path in [*project.folder.glob("*.*"), *project.results.rglob("*")]:
         os.utime(path, (time.time() + 9999, time.time() + 9999))  # as from a machine whose clock is ahead
