@@ -51,7 +51,7 @@ NOTES = ("density-dependent", "zero-variance", "recruits-regrouped", "spellings-
 _ORDINARY: tuple[str, ...] = ()
 _KINDS = (NO_ANSWER, MISCOUNTS, OTHER_MISTAKES, DOUBTS, _ORDINARY, NOTES)
 # An effect that nobody could measure may well be large. It ranks above those that are known to be smaller than this.
-_UNMEASURED_EFFECT = 0.005
+_UNMEASURED_EFFECT = 0.002
 
 _SIZE_MARK = "\N{NO-BREAK SPACE}"  # sets the sizes of `told_sizes` apart from any other number after the word
 TOLD_SIZES = re.compile(rf"(sizes?){_SIZE_MARK}(-?[\d.e+-]*\d)(?: to (-?[\d.e+-]*\d))?")

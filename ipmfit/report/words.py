@@ -13,14 +13,14 @@ OUTCOMES = {
 }
 # From the risk that includes the most to the one that includes the least.
 RISK_SOURCES = {
-    "both_over_years": "all, for other years",
-    "both": "these years and sampling error",
-    "years": "these years only",
-    "parameters": "sampling error only",
+    "both_over_years": "all, years resampled",
+    "both": "years and sampling",
+    "years": "years only",
+    "parameters": "sampling only",
     "none": "constant rates",
 }
 RISK_COVERS = {
-    "both_over_years": "good and bad years like those observed, and the doubt about both the rates and the years",
+    "both_over_years": "sampling error and other years like these",
     "both": "sampling error, and the observed years taken as given",
     "years": "the rates and their good and bad years taken as known",
     "parameters": "sampling error, but no good and bad years",

@@ -141,7 +141,7 @@ def _thin_labels(ax: Axes, inches: float, renderer: RendererAgg) -> None:
     if len(flat) < 2:
         return
     along = (ax.transScale + ax.transLimits).transform([(places[i], 1) for i in flat])[:, 0] * inches
-    needed = max(_extent(names[i], ticks[i].label1, renderer)[0] for i in flat) + 0.06
+    needed = max(_extent(names[i], ticks[i].label1, renderer)[0] for i in flat) + 0.09
     kept = flat[:: int(np.ceil(needed / np.diff(along).min()))]
     formatter.seq = [name if i in kept or i not in flat else "" for i, name in enumerate(names)]
 
@@ -163,7 +163,7 @@ def render(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     for kind in formats:
         content = io.BytesIO()
         if kind == "png":
-            pixels.save(content, "png", dpi=dpi, compress_level=2)
+            pixels.save(content, "png", dpi=dpi, compress_level=1)
         elif kind == "tiff":
             pixels.save(content, "tiff", dpi=dpi, compression="tiff_lzw")
         else:

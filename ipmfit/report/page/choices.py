@@ -82,7 +82,7 @@ def _table(view: View, others: list[Alternative], decimals: int) -> Table:
     found = view.quantity("lambda")
     intervals = {("Sampling error", interval_name(view)): found} if found.bounded else {}
     for units, interval in wider_intervals(view).items():
-        intervals[f"Choice of {units}", f"{interval_name(view)}, {units} resampled"] = interval
+        intervals[f"Other {units}", f"{interval_name(view)}, {units} resampled"] = interval
     limits_drawn = [value for interval in (found, *intervals.values()) for value in interval]
     scale = Scale.holding([*limits_drawn, *(other.value for other in others)])
     rows: list[list[Cell]] = [

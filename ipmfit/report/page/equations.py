@@ -40,6 +40,10 @@ def life_cycle(view: View) -> list[Block]:
         f"The model carries the population over one {view.labels.step} with a kernel K = P + F, where P is "
         "survival and growth and F is reproduction. The kernel is the sum of these paths."
     )
+    if scale := view.labels.scale:
+        logarithm = "log₁₀" if scale.base == 10 else "natural logarithm"
+        added = f" plus {brief(scale.offset)}" if scale.offset else ""
+        told += f" In the equations, `size` is the {logarithm} of {scale.name}{added}."
     return [Text(told), Table(["Path", "Part of", "From and to", "Number per individual", "New size"], rows, "tttcc")]
 
 
