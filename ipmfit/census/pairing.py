@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.values.columns import COUNTED
-from ipmfit.census.visits import place_of
+from ipmfit.census.values.neighbours import place_of_years
 from ipmfit.spec.rates import OUTCOMES
 from ipmfit.types import Array
 
@@ -64,8 +64,8 @@ def follow(sightings: pd.DataFrame, step: float) -> Histories:
     sightings, individual = _in_order(sightings)
     census, years = pd.factorize(sightings["year"].to_numpy(float), sort=True)
     plot = pd.factorize(sightings["plot"], use_na_sentinel=False)[0] if "plot" in sightings else np.zeros_like(census)
-    year_after = place_of(years + step, years, step)
-    year_before = place_of(years - step, years, step)
+    year_after = place_of_years(years + step, years, step)
+    year_before = place_of_years(years - step, years, step)
 
     def key(owner: Array, when: Array) -> Array:
         return owner * (len(years) + 1) + when + 1  # so that "no such year" matches nothing

@@ -19,6 +19,7 @@ from ipmfit.census.formats.opening import Sources, open_sheets
 from ipmfit.census.head_count import HeadCount, count_heads
 from ipmfit.census.mapped import Mapped, findings_so_far, in_order, map_census, read_records, sorted_rows
 from ipmfit.census.model_use import ModelUse
+from ipmfit.census.notes import YEAR_IS_FACTOR
 from ipmfit.census.overview import account, account_for_sightings, account_for_transitions, count_by_year
 from ipmfit.census.problems import Finding, notices, problem_table
 from ipmfit.census.values.columns import expected_words, layout_of, written
@@ -75,6 +76,8 @@ def read_census(
         accounting = account_for_transitions(records)
     else:
         accounting = account_for_sightings(records, mapped.histories, mapped.positions)
+    if records.year_is_factor:
+        transitions.attrs[YEAR_IS_FACTOR] = True
     return Census(
         transitions,
         mapped.sightings,

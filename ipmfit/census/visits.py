@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.values.neighbours import place_of_years
 from ipmfit.types import Array
 
 
@@ -34,7 +35,7 @@ class Visits:
         plot, census = np.divmod(np.arange(len(plots) * len(years)), len(years))
 
         def shifted(time: float) -> Array:
-            other = place_of(years + time, years, step)[census]
+            other = place_of_years(years + time, years, step)[census]
             return np.where(other >= 0, plot * len(years) + other, -1)
 
         return cls(plot_of_row * len(years) + census_of_row, plot, census, plots, years, shifted(step), shifted(-step))
@@ -49,10 +50,3 @@ class Visits:
 
     def previous_has(self, marked: Array) -> Array:
         return np.asarray(marked[self.before] & (self.before >= 0))
-
-
-def place_of(sought: Array, years: Array, step: float) -> Array:
-    """Where each sought year is among the sorted `years`, or -1. A step of a month may be written 0.083."""
-    slack = 0.02 * min(step, 1)
-    place = np.minimum(np.searchsorted(years, sought - slack), len(years) - 1)
-    return np.where(np.abs(years[place] - sought) <= slack, place, -1)

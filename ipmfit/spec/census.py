@@ -65,6 +65,8 @@ class CensusSpec(TableSpec):
     """What became of individuals that were never seen again."""
     newborns: Scalar | None = None
     """In `transitions`: what is true on a recruit's first row, which has its size; or `first-sighting`."""
+    join: Scalars = ()
+    """Entries of `tables` whose columns are added, matched on those of `year`, `plot` and `id` that they have."""
     years: tuple[int, ...] = Field(default=(), max_length=1000)
     """The census years of a `wide` file."""
     step: float = Field(default=1, gt=0)

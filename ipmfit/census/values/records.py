@@ -24,7 +24,13 @@ from ipmfit.census.values.columns import (
     read_expression,
     written,
 )
-from ipmfit.census.values.dates import census_times, lacks_century, looks_like_dates, uneven_intervals
+from ipmfit.census.values.dates import (
+    are_decimal_years,
+    census_times,
+    lacks_century,
+    looks_like_dates,
+    uneven_intervals,
+)
 from ipmfit.census.values.labels import Labels, join, look_alikes, merge_spellings
 from ipmfit.census.values.mapping import Expression, Result
 from ipmfit.census.values.neighbours import Neighbours
@@ -75,6 +81,7 @@ class Records:
         self.filtered_out = ~self.keep
         self._marks: list[_Mark] = []
         self.dated = False
+        self.year_is_factor = False
         if isinstance(spec, CensusSpec) and "year" in columns:
             with entry("columns.year"):
                 self.values["year"] = self._years(spec)
@@ -236,11 +243,15 @@ class Records:
     def _years(self, spec: CensusSpec) -> Array:
         node = self.columns["year"][0]
         column = self.table.column(node.name) if isinstance(node, Name) else None
+        self.year_is_factor = bool(column and column.levels)
         if column and looks_like_dates(column):
             self.dated = True
             return self._censuses_of_dates(column, spec)
         result = Expression(node, self.table).numbers()
         self._note_faults("year", (node,), result)
+        if are_decimal_years(result.values):
+            self.dated = True
+            return self._censuses_of_dates(self.table.computed_column(written((node,)), result.values), spec)
         if column and lacks_century(column.values) and spec.layout == "long":
             header = written((node,))
             fix = f"Write `year: {header} + ifelse({header} < 50, 2000, 1900)`."

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from ipmfit.census.joining import JOIN_KEYS, joined
 from ipmfit.census.model_use import ModelUse
 from ipmfit.census.problems import CensusFaults
 from ipmfit.census.reading import Census, SecondTable, read_census, read_table
-from ipmfit.messages import InputError
+from ipmfit.messages import InputError, suggest
 from ipmfit.pipeline.job import Job
 from ipmfit.pipeline.plan import Plan
 from ipmfit.rates.groups import ALL
@@ -15,14 +16,24 @@ from ipmfit.spec.defaults import columns_wanted
 def read_planned_census(plan: Plan) -> Census:
     analysis = plan.analysis
     assert analysis.census is not None
-    return read_census(analysis.census, plan.census_files, wanted=columns_wanted(analysis), model=ModelUse.of(analysis))
+    census = read_census(
+        analysis.census, plan.census_files, wanted=columns_wanted(analysis), model=ModelUse.of(analysis)
+    )
+    for name in dict.fromkeys(analysis.census.join):
+        if name not in analysis.tables:
+            fix = suggest(name, analysis.tables) or "Name its file under `tables`."
+            raise InputError(f"`{name}` is not an entry of `tables`.", place="census.join", fix=fix)
+        census = joined(census, name, read_planned_table(plan, name), analysis.census.step)
+    return census
 
 
 def read_planned_table(plan: Plan, name: str) -> SecondTable:
+    analysis = plan.analysis
+    wanted = columns_wanted(analysis, name)
+    if analysis.census and name in analysis.census.join:
+        wanted += [*JOIN_KEYS, *columns_wanted(analysis)]
     try:
-        return read_table(
-            plan.analysis.tables[name], plan.table_files[name], wanted=columns_wanted(plan.analysis, name)
-        )
+        return read_table(analysis.tables[name], plan.table_files[name], wanted=wanted)
     except CensusFaults:
         raise  # these name their file and rows
     except InputError as fault:
