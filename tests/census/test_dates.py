@@ -63,3 +63,10 @@ def test_seasons_that_a_spreadsheet_turned_into_dates(years, seasons):
 
 def test_only_the_seasons_that_could_be_dates_were_turned(years):
     assert years("12-Nov|13-Dec|13-14|14-15") == [2011, 2012, 2013, 2014]
+
+
+def test_decimal_years_are_grouped_like_dates_unless_they_name_censuses(years):
+    assert years("2004.41|2005.52|2004.47|2005.44") == [2004, 2005]
+    assert years("2004.95|2006.02|2005.03|2005.9|2004.9|2005.95") == [2004, 2005]
+    assert years("2004.5|2005.5") == [2004.5, 2005.5]
+    assert years("2004|2004.5|2004.5|2005", step=0.5) == [2004, 2004.5, 2005]

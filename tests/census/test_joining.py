@@ -2,11 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ipmfit
 from ipmfit.census.joining import JOIN_KEYS, joined
 from ipmfit.census.reading import read_census, read_table
 from ipmfit.messages import InputError
 from ipmfit.rates.rows import Rows
 from ipmfit.spec.census import CensusSpec, TableSpec
+from tests import models
 
 PLANTS = pd.DataFrame(
     {"id": list("aaabbc"), "plot": list("nnnssn"), "year": [2001, 2002, 2003, 2001, 2002, 2003], "size": 1.0}
@@ -52,3 +54,12 @@ def test_a_table_of_individuals_does_not_vary_by_year():
 def test_what_cannot_be_matched_is_refused(table, plants, said):
     with pytest.raises(InputError, match=said):
         join(table, plants)
+
+
+def test_a_joined_column_fits_as_if_the_census_had_it():
+    plants = models.census(300, years=(2001, 2002, 2003))
+    settings = {"rates": {"survival": {"fit": "survival ~ size + rain"}}, "bootstrap": {"replicates": 0}}
+    merged = ipmfit.analyse(plants.merge(WEATHER, how="left"), **settings)
+    results = ipmfit.analyse(plants, census={"join": "weather"}, tables={"weather": WEATHER}, **settings)
+    assert results.growth_rate() == pytest.approx(merged.growth_rate(), rel=1e-9)
+    assert Rows(results.table("transitions")).yearly_columns == ("rain",)

@@ -54,7 +54,7 @@ class _Workbook:
         for (row, column), error in self.errors.get(name, {}).items():
             values[row][column] = error
         # A cell that is merged down a column, as a plot's name often is, holds for each of its rows.
-        for (top, left), (bottom, right) in sheet.merged_cell_ranges or self.merged.get(name, ()):
+        for (top, left), (bottom, right) in self.merged.get(name) or sheet.merged_cell_ranges or []:
             if left == right:
                 for cells in values[top + 1 : bottom + 1]:
                     cells[left : left + 1] = values[top][left : left + 1]
