@@ -23,7 +23,7 @@ class ReportSpec(Section):
     size_is_log_of: Scalar | None = None
     """What size is the logarithm of, such as `Diameter (mm)`. Axes and warnings then give sizes in those units."""
     time_unit: Scalar | None = None
-    """One step of the model, in the singular, such as `month`. By default `year`, where censuses are a year apart."""
+    """One step of the model, in the singular, such as `month`. By default from the years and `step`."""
     organism: Literal["plant", "animal"] | None = None
     """`animal` says breeding and offspring for flowering and seeds. By default so if the model is one of animals."""
     formats: Annotated[

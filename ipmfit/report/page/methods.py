@@ -13,7 +13,8 @@ from ipmfit.spec.analysis import Analysis
 
 # Each is listed if the paragraph cites it.
 _REFERENCES = {
-    "Caswell 2001": "Caswell, H. 2001. Matrix population models. Second edition. Sinauer, Sunderland, Massachusetts.",
+    "Caswell 2001": "Caswell, H. 2001. Matrix population models: construction, analysis, and interpretation. "
+    "Second edition. Sinauer, Sunderland, Massachusetts.",
     "Dunn and Smyth 1996": "Dunn, P. K., and G. K. Smyth. 1996. Randomized quantile residuals. "
     "Journal of Computational and Graphical Statistics 5:236–244.",
     "Easterling et al. 2000": "Easterling, M. R., S. P. Ellner, and P. M. Dixon. 2000. Size-specific sensitivity: "
@@ -22,8 +23,8 @@ _REFERENCES = {
     "Chapman and Hall, New York.",
     "Hesterberg 2015": "Hesterberg, T. C. 2015. What teachers should know about the bootstrap: resampling in the "
     "undergraduate statistics curriculum. The American Statistician 69:371–386.",
-    "Morris and Doak 2002": "Morris, W. F., and D. F. Doak. 2002. Quantitative conservation biology. "
-    "Sinauer, Sunderland, Massachusetts.",
+    "Morris and Doak 2002": "Morris, W. F., and D. F. Doak. 2002. Quantitative conservation biology: theory and "
+    "practice of population viability analysis. Sinauer, Sunderland, Massachusetts.",
     "Williams et al. 2012": "Williams, J. L., T. E. X. Miller, and S. P. Ellner. 2012. Avoiding unintentional "
     "eviction from integral projection models. Ecology 93:2008–2014.",
 }
