@@ -88,7 +88,8 @@ def stochastic_decimals(view: View) -> int:
 
 
 def stochastic_sentence(view: View) -> str:
-    found, decimals = stochastic_growth(view), stochastic_decimals(view)
+    found = stochastic_growth(view)
+    decimals = stochastic_decimals(view)
     told = f"The stochastic growth rate is {fixed(found.estimate, decimals)} per {view.labels.step}"
     if found.bounded:
         told += f" ({interval_name(view)} {limits(found, decimals)}, {stochastic_limits_cover(view)})"
@@ -102,7 +103,8 @@ def risk_sources(view: View) -> list[str]:
 
 
 def risk_sentence(view: View) -> str:
-    source, steps = risk_sources(view)[0], int(view["risk"]["step"].max())
+    source = risk_sources(view)[0]
+    steps = int(view["risk"]["step"].max())
     first, *others = view.rows("risk", source=source, step=steps).itertuples()
     told = f"Within {view.labels.duration(steps)}, the risk of falling below {threshold_words(first.threshold)} is "
     risks = [chance(first.probability)]

@@ -46,8 +46,10 @@ def _equilibrium(view: View) -> str:
 
 
 def _growth(view: View) -> Iterator[str]:
-    found, labels = view.quantity("lambda"), view.labels
-    decimals, limit_decimals = max(view.growth_decimals, 5), max(view.growth_decimals, 4)
+    found = view.quantity("lambda")
+    labels = view.labels
+    decimals = max(view.growth_decimals, 5)
+    limit_decimals = max(view.growth_decimals, 4)
 
     def told(rate: Quantity) -> str:
         doubt = f"{interval_name(view)} {growth_limits(rate, limit_decimals)}" if rate.bounded else "no interval"

@@ -98,7 +98,8 @@ def as_measured(scale: LogScale, *sizes: float) -> str:
 
 def labels_for(analysis: Analysis, view: "View") -> Labels:
     years = view["census_by_year"]["year"].to_numpy(float) if view.has("census_by_year") else np.empty(0)
-    spec, scale = analysis.report or ReportSpec(), log_scale(analysis)
+    spec = analysis.report or ReportSpec()
+    scale = log_scale(analysis)
     years_per_step = _years_per_step(analysis.census, years)
     if spec.time_unit == "year":  # the user knows best
         years_per_step = 1
@@ -132,7 +133,8 @@ def _years_per_step(census: CensusSpec | None, years: Array) -> float:
     """0 where it is not known."""
     if census is None:
         return 0
-    years, stated = np.unique(years[np.isfinite(years)]), "step" in census.model_fields_set
+    years = np.unique(years[np.isfinite(years)])
+    stated = "step" in census.model_fields_set
     if not len(years):
         return census.step if stated else 0
     if not ((years >= 1000) & (years <= 3000)).any():  # censuses that are numbered 1, 2, 3 may be months apart

@@ -16,7 +16,8 @@ MOST_SHOWN = 5
 
 def reworded(warnings: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
     """In words that suit the organism, and with sizes in the units that were measured."""
-    scale, animals = log_scale(analysis), is_of_animals(analysis)
+    scale = log_scale(analysis)
+    animals = is_of_animals(analysis)
 
     def reword(text: str) -> str:
         if animals:

@@ -63,7 +63,8 @@ class LogScale:
 def log_scale(analysis: Analysis) -> LogScale | None:
     """None unless size is known to be a logarithm."""
     columns = analysis.census.columns if analysis.census else {}
-    now, following = _scale_of(columns.get("size")), _scale_of(columns.get("size_next"))
+    now = _scale_of(columns.get("size"))
+    following = _scale_of(columns.get("size_next"))
     if analysis.report and (name := analysis.report.size_is_log_of):
         return LogScale(name, now.base, now.offset) if now else LogScale(name)
     if now and following:  # `height_t0` and `height_t1` are both `height`
@@ -80,10 +81,12 @@ def _scale_of(expression: object) -> LogScale | None:
         return None
     if not isinstance(node, Call) or node.function not in _LOGARITHMS:
         return None
-    measured, offset = _without_blanking(node.arguments[0]), 1.0 if node.function == "log1p" else 0.0
+    measured = _without_blanking(node.arguments[0])
+    offset = 1.0 if node.function == "log1p" else 0.0
     match measured:
         case Call("+", (inner, Number(added))) | Call("+", (Number(added), inner)):
-            measured, offset = inner, offset + added
+            measured = inner
+            offset = offset + added
     name = measured.name if isinstance(measured, Name) else source(measured).replace("`", "")
     name = re.sub(rf"[ _.-]*{_ANY_YEAR}", "", name).strip(" _.-")
     return LogScale(name if 0 < len(name) <= _LONGEST_NAME else "size as measured", _LOGARITHMS[node.function], offset)

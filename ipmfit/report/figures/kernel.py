@@ -17,7 +17,8 @@ _PARTS = {"P": "Survival and growth, P", "F": "Reproduction, F", "K": "The kerne
 def kernel(ax: Axes, view: View, part: str = "K") -> Drawn:
     if part not in _PARTS:
         raise InputError(f"the kernel has no part `{part}`.", fix=suggest(part, _PARTS))
-    states, rows = States.of(view), view["kernel"]
+    states = States.of(view)
+    rows = view["kernel"]
     amounts = (rows["P"] + rows["F"] if part == "K" else rows[part]).to_numpy()
     pixels = rasterise(
         states, rows["to"].to_numpy() - 1, rows["from"].to_numpy() - 1, amounts, per_row=True, per_column=False
@@ -31,7 +32,8 @@ def kernel(ax: Axes, view: View, part: str = "K") -> Drawn:
 
 
 def surface_note(view: View) -> str:
-    states, sentences = States.of(view), ["The dotted line marks no change in size."]
+    states = States.of(view)
+    sentences = ["The dotted line marks no change in size."]
     if states.names:
         sentences += [states.explained(), "What enters a strip is spread over its width."]
     if ends := negligible_ends(view):

@@ -94,7 +94,8 @@ def _measure(ax: Axes, renderer: RendererAgg, *, lettered: bool) -> _Margins:
         room = _TICK + _tick_extents(bar.yaxis, renderer)[:, 0].max(initial=0) + _GAP
         right = 0.22 + room + _lines(bar.get_ylabel()) + 0.1
         bar.yaxis.set_label_coords(1, 0.5, bar.transAxes + ScaledTranslation(room, 0, ax.figure.dpi_scale_trans))
-    key, title = ax.get_legend(), _lines(ax.get_title("left"))
+    key = ax.get_legend()
+    title = _lines(ax.get_title("left"))
     above = key.get_window_extent(renderer).height / renderer.dpi + 0.06 if key else 0
     top = _EDGE + max(above + (title + 0.07 if title else 0), _LINE + 0.07 if lettered else 0, 0.06)
     left = _EDGE + _lines(ax.get_ylabel()) + beside
@@ -134,9 +135,11 @@ def _extent(name: str, label: Text, renderer: RendererAgg) -> tuple[float, float
 
 def _thin_labels(ax: Axes, inches: float, renderer: RendererAgg) -> None:
     """Where the numbers along the bottom would touch, only every second or third is kept."""
-    places, formatter = ax.get_xticks(), ax.xaxis.get_major_formatter()
+    places = ax.get_xticks()
+    formatter = ax.xaxis.get_major_formatter()
     assert isinstance(formatter, FixedFormatter)
-    names, ticks = list(formatter.seq), ax.xaxis.get_major_ticks(len(places))
+    names = list(formatter.seq)
+    ticks = ax.xaxis.get_major_ticks(len(places))
     flat = [i for i, tick in enumerate(ticks) if not tick.label1.get_rotation()]
     if len(flat) < 2:
         return

@@ -23,9 +23,12 @@ def has_diagram(view: View) -> bool:
 
 def flows(view: View) -> dict[tuple[str, str, str], float]:
     """For (from, to, P or F): the number per individual, with sizes weighted by their stable distribution."""
-    mesh, rows = view["mesh"], view["kernel"]
-    names, stage = list(dict.fromkeys(mesh["stage"])), mesh["stage"].to_numpy()
-    codes, weights = np.array([names.index(name) for name in stage]), mesh["stable_share"].fillna(0).to_numpy()
+    mesh = view["mesh"]
+    rows = view["kernel"]
+    names = list(dict.fromkeys(mesh["stage"]))
+    stage = mesh["stage"].to_numpy()
+    codes = np.array([names.index(name) for name in stage])
+    weights = mesh["stable_share"].fillna(0).to_numpy()
     weights = np.where(np.bincount(codes, weights)[codes] > 0, weights, 1)
     weights = weights / np.bincount(codes, weights)[codes]
     source, to = rows["from"].to_numpy() - 1, rows["to"].to_numpy() - 1
@@ -37,7 +40,8 @@ def flows(view: View) -> dict[tuple[str, str, str], float]:
 
 
 def life_cycle(ax: Axes, view: View) -> Drawn:
-    names, rates = list(dict.fromkeys(view["mesh"]["stage"])), flows(view)
+    names = list(dict.fromkeys(view["mesh"]["stage"]))
+    rates = flows(view)
     turns = np.pi - 2 * np.pi * np.arange(len(names)) / len(names)
     places = dict(zip(names, np.exp(1j * turns) * 0.8 / np.sin(np.pi / len(names)), strict=True))
     points_of_text = style.SMALL_POINTS - 1 if len(names) > 3 else style.SMALL_POINTS
@@ -92,7 +96,8 @@ def _loop(place: complex, both: bool, part: str) -> list[complex]:
 
 
 def _arc(start: complex, end: complex, both: bool, part: str) -> list[complex]:
-    along, turn = (end - start) / abs(end - start), np.exp(1j * (0.9 if both and part == "F" else 0.35))
+    along = (end - start) / abs(end - start)
+    turn = np.exp(1j * (0.9 if both and part == "F" else 0.35))
     near, far = _RADIUS, _RADIUS + 0.25 * abs(end - start)
     return [
         start + along * turn * near,

@@ -48,13 +48,15 @@ def _by_rule(ax: Axes, view: View, heights: np.ndarray) -> None:
 
 
 def mesh_convergence(ax: Axes, view: View) -> Drawn:
-    values, mesh = view["convergence"]["lambda"].to_numpy(), view.mesh
+    values = view["convergence"]["lambda"].to_numpy()
+    mesh = view.mesh
     style.frame(ax, "Mesh points", _growth_label(view))
     ax.axhline(view.best_growth_rate, **style.REFERENCE)
     _by_rule(ax, view, values)
     caption = "λ against the number of mesh points, for each quadrature rule."
     # The coarsest meshes can be so far out that they would flatten the rest.
-    gaps, reach = np.abs(values - mesh["lambda"]), 0.15 * abs(mesh["lambda"])
+    gaps = np.abs(values - mesh["lambda"])
+    reach = 0.15 * abs(mesh["lambda"])
     if (gaps > reach).any() and (gaps <= reach).sum() > 1:
         low, high = np.nanmin(values[gaps <= reach]), np.nanmax(values[gaps <= reach])
         pad = max(0.12 * (high - low), 0.02 * reach)
@@ -66,7 +68,8 @@ def mesh_convergence(ax: Axes, view: View) -> Drawn:
 
 def mesh_error(ax: Axes, view: View) -> Drawn:
     tolerance = view.mesh["tolerance"]
-    errors, floor = np.abs(view["convergence"]["lambda"].to_numpy() - view.best_growth_rate), 1e-3 * tolerance
+    errors = np.abs(view["convergence"]["lambda"].to_numpy() - view.best_growth_rate)
+    floor = 1e-3 * tolerance
     style.frame(ax, "Mesh points", "Error in λ")
     ax.axhline(tolerance, **style.REFERENCE)
     _by_rule(ax, view, np.maximum(errors, floor))
@@ -105,7 +108,8 @@ def has_bounds(view: View) -> bool:
 
 
 def bounds(ax: Axes, view: View) -> Drawn:
-    rows, mesh = view["bounds"], view.mesh
+    rows = view["bounds"]
+    mesh = view.mesh
     entries = []
     style.frame(ax, "Added at each end (% of the range)", _growth_label(view))
     for index, (correction, name) in enumerate(CORRECTIONS.items()):

@@ -39,7 +39,8 @@ def has_projection(view: View) -> bool:
 
 
 def projection(ax: Axes, view: View) -> Drawn:
-    rows, numbers = view["projection"], countable(view["projection"]["population"])
+    rows = view["projection"]
+    numbers = countable(view["projection"]["population"])
     style.frame(ax, ahead(view), "Individuals")
     entries = [(ax.plot(rows["step"], numbers, color=style.BLUE)[0], "projected")]
     limits = [countable(rows[f"population_{side}"]) for side in ("lower", "upper")]
@@ -58,7 +59,8 @@ def projection(ax: Axes, view: View) -> Drawn:
 
 
 def trajectories(ax: Axes, view: View) -> Drawn:
-    rows, settled = view["trajectories"], view.quantity("equilibrium_population")
+    rows = view["trajectories"]
+    settled = view.quantity("equilibrium_population")
     rows = rows.assign(population=countable(rows["population"]))
     if settled.known:  # once all have arrived, more of the same would only squeeze the approach
         moving = rows.loc[(rows["population"] / settled.estimate - 1).abs() > 0.005, "step"]
@@ -85,7 +87,8 @@ def has_scenarios(view: View) -> bool:
 
 
 def scenarios(ax: Axes, view: View) -> Drawn:
-    name, every = view.main_quantity, view["scenarios"]
+    name = view.main_quantity
+    every = view["scenarios"]
     rows = every.dropna(subset=name).head(_MOST_SCENARIOS)
     numbers = np.vstack([view.quantity(name), rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)])
     shown = "Equilibrium population" if view.density_dependent else view.labels.growth_rate

@@ -45,7 +45,8 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     rate = style.chosen(rate, drawable_rates(view))
     if len(view.rows("size_densities", rate=rate)):
         return _arriving_sizes(ax, view, rate)
-    curve, data = view.rows("rate_curves", rate=rate), view.rows("rate_residuals", rate=rate)
+    curve = view.rows("rate_curves", rate=rate)
+    data = view.rows("rate_residuals", rate=rate)
     data = data.dropna(subset=["size", "observed"]) if len(data) else data
     about = view.rows("rates", rate=rate).iloc[0]
     gives_sizes = curve["spread_lower"].notna().any()
@@ -127,7 +128,8 @@ def _edges(values: np.ndarray, most: int = 48) -> np.ndarray:
 
 
 def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
-    curve, data = view.rows("size_densities", rate=rate), view.rows("rate_residuals", rate=rate)
+    curve = view.rows("size_densities", rate=rate)
+    data = view.rows("rate_residuals", rate=rate)
     size_frame(ax, view, "Density", _title(view, rate, len(data)))
     caption = "The line is the model's distribution"
     if len(data):

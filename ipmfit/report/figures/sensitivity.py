@@ -76,7 +76,8 @@ def has_coefficients(view: View) -> bool:
 
 
 def coefficient_elasticities(ax: Axes, view: View) -> Drawn:
-    every, target = _coefficients(view), "the equilibrium" if view.density_dependent else "λ"
+    every = _coefficients(view)
+    target = "the equilibrium" if view.density_dependent else "λ"
     rows = every.iloc[np.argsort(-every["elasticity"].abs().to_numpy(), kind="stable")[:_MOST_COEFFICIENTS]]
     names = [_coefficient_name(view, row.rate, row.term) for row in rows.itertuples()]
     style.frame(ax, f"Elasticity of {target}")

@@ -43,7 +43,8 @@ def measurement_text(scale: LogScale, size: float) -> str:
 
 def round_sizes(scale: LogScale, lower: float, upper: float) -> list[float]:
     """The sizes within these limits whose measurements are round numbers."""
-    smallest, largest = scale.measurement(lower), min(scale.measurement(upper), 10.0**_LARGEST_POWER)
+    smallest = scale.measurement(lower)
+    largest = min(scale.measurement(upper), 10.0**_LARGEST_POWER)
     if largest + scale.offset < 8 * (smallest + scale.offset):
         measurements = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(smallest, largest))
         return [scale.size(value) for value in measurements if smallest <= value <= largest]

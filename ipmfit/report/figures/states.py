@@ -123,7 +123,8 @@ class States:
 
     def explained(self) -> str:
         """What the strips are, for a caption."""
-        kinds, apart = set(self.rows["kind"]), []
+        kinds = set(self.rows["kind"])
+        apart = []
         if ends := [kind for kind in END_CLASSES if kind in kinds]:
             apart.append(f"the sizes {' and '.join(ends)} the bounds")
         if "stage" in kinds:

@@ -25,7 +25,8 @@ def has_stable_sizes(view: View) -> bool:
 def smoothed(rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
     """A curve through the nodes. A mesh that is ample for λ can still look angular."""
     inside = rows[rows["kind"] == "size"].dropna(subset=column)
-    sizes, values = inside["size"].to_numpy(), inside[column].to_numpy()
+    sizes = inside["size"].to_numpy()
+    values = inside[column].to_numpy()
     if not 20 <= len(sizes) <= 150:
         return sizes, values
     at = np.linspace(sizes[0], sizes[-1], 240)

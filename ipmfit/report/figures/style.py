@@ -205,7 +205,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], object
 def ranges(ax: Axes, at: Any, lower: Any, upper: Any, *, across: bool = False, **look: Any) -> Artist:
     """Error bars as one broken line, which draws much sooner than `errorbar`."""
     at = np.asarray(at, float)
-    places, ends = np.repeat(at, 3), np.column_stack([lower, upper, np.full(len(at), np.nan)]).astype(float).ravel()
+    places = np.repeat(at, 3)
+    ends = np.column_stack([lower, upper, np.full(len(at), np.nan)]).astype(float).ravel()
     look = {"color": INK, "linewidth": 0.8, "solid_capstyle": "butt", **look}
     return ax.plot(*((ends, places) if across else (places, ends)), **look)[0]
 

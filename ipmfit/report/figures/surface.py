@@ -30,7 +30,9 @@ def rasterise(
     """
     drawn = states.drawn[to] & states.drawn[source]
     renumbered = np.cumsum(states.drawn) - 1
-    to, source, amounts = renumbered[to[drawn]], renumbered[source[drawn]], amounts[drawn]
+    to = renumbered[to[drawn]]
+    source = renumbered[source[drawn]]
+    amounts = amounts[drawn]
     widths = np.full(len(states.inside), states.strip)
     widths[states.inside] = states.widths
     cell = _cells(states)
@@ -53,7 +55,8 @@ def _cells(states: States) -> np.ndarray:
 
 def _to_pixels(states: States, cell: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Along the first axis."""
-    inner, centres = cell[states.inside], states.bounds[0] + (np.arange(PIXELS) + 0.5) * states.pixel
+    inner = cell[states.inside]
+    centres = states.bounds[0] + (np.arange(PIXELS) + 0.5) * states.pixel
     if _FEWEST_TO_SMOOTH <= len(states.nodes) <= PIXELS:
         middle = interpolate(states.nodes, values[inner], centres)
     else:

@@ -16,7 +16,8 @@ def has_replicates(view: View) -> bool:
 
 
 def bootstrap(ax: Axes, view: View) -> Drawn:
-    every, found = view["bootstrap"]["lambda"], view.quantity("lambda")
+    every = view["bootstrap"]["lambda"]
+    found = view.quantity("lambda")
     values = every.dropna().to_numpy()
     low, high = np.quantile(values, [0.025, 0.975])
     reach = max(high - low, 1e-6)

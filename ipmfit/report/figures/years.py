@@ -15,7 +15,8 @@ from ipmfit.report.words import RISK_COVERS, RISK_SOURCES, threshold_words
 
 
 def yearly_growth(ax: Axes, view: View) -> Drawn:
-    rows, stochastic = view["lambda_by_year"], view.quantity("stochastic_lambda")
+    rows = view["lambda_by_year"]
+    stochastic = view.quantity("stochastic_lambda")
     style.frame(ax, "Year", view.labels.growth_rate)
     ax.axhline(1, **style.REFERENCE)
     style.ranges(ax, rows["year"], rows["lower"], rows["upper"], color=style.BLUE)

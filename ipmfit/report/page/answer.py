@@ -50,7 +50,9 @@ def _change(growth_rate: float, decimals: int) -> str:
 
 
 def _long_run(view: View) -> str:
-    found, decimals, labels = view.quantity("lambda"), view.growth_decimals, view.labels
+    found = view.quantity("lambda")
+    decimals = view.growth_decimals
+    labels = view.labels
     told = f"If its vital rates stay as they are, in the long run the population {_trend(view)}"
     if _trend(view) != _STEADY:
         told += f" by {_change(found.estimate, decimals)} per {labels.step}"
@@ -73,10 +75,12 @@ def _setting(view: View) -> Iterator[str]:
 
 
 def _of_growth(view: View) -> Answer:
-    found, decimals = view.quantity("lambda"), view.growth_decimals
+    found = view.quantity("lambda")
+    decimals = view.growth_decimals
     if not found.known:
         return Answer("This model has no λ.", sentences=["The warnings say why."])
-    number, cautions = f"λ = {fixed(found.estimate, decimals)}", list(doubts(view))
+    number = f"λ = {fixed(found.estimate, decimals)}"
+    cautions = list(doubts(view))
     if not found.bounded:
         reason = "The rates are given without errors, so λ has no interval."
         if view.has("transitions") or view.has("covariance"):
@@ -104,8 +108,10 @@ def _headline(view: View, *, doubted: bool) -> str:
 
 def _reasons(view: View) -> Iterator[str]:
     """What each interval says."""
-    found, decimals = view.quantity("lambda"), view.growth_decimals
-    verdict, studied = claims.verdict(view), claims.studied(view)
+    found = view.quantity("lambda")
+    decimals = view.growth_decimals
+    verdict = claims.verdict(view)
+    studied = claims.studied(view)
     if verdict.direction is None:
         yield (
             f"The {interval_name(view)} includes 1, so the data allow anything from a loss of "
@@ -129,7 +135,8 @@ def _reasons(view: View) -> Iterator[str]:
 
 def _plot(view: View) -> IntervalPlot:
     """Every interval of the first screen, on one axis."""
-    decimals, unit = view.growth_decimals, view.bootstrap.get("unit", "id")
+    decimals = view.growth_decimals
+    unit = view.bootstrap.get("unit", "id")
     if unit == "id":
         first = worded(claims.studied(view) or "the given errors")
     else:
@@ -144,7 +151,8 @@ def _plot(view: View) -> IntervalPlot:
 
 
 def _of_equilibrium(view: View) -> Answer:
-    found, run = view.quantity("equilibrium_population"), view["long_run"].iloc[0]
+    found = view.quantity("equilibrium_population")
+    run = view["long_run"].iloc[0]
     sentences = ["Its rates depend on density, so the population has no single growth rate λ."]
     if run["outcome"] in ("cycle", "fluctuation"):
         sentences.append(f"Its numbers move between {significant(run['lowest'])} and {significant(run['highest'])}.")
@@ -225,8 +233,10 @@ def comparison(views: Sequence[View], names: Sequence[Sequence[Cell]], headers: 
     steps = {view.labels.step for view in views if view.quantity("lambda").known}
     rows: list[list[Cell]] = []
     for view, named in zip(views, names, strict=True):
-        found, decimals = view.quantity("lambda"), view.growth_decimals
-        estimate, interval = fixed(found.estimate, decimals), limits(found, decimals)
+        found = view.quantity("lambda")
+        decimals = view.growth_decimals
+        estimate = fixed(found.estimate, decimals)
+        interval = limits(found, decimals)
         if len(steps) > 1 and found.known:
             estimate += f" per {view.labels.step}"
         if len(levels) > 1 and found.bounded:

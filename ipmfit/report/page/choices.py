@@ -68,7 +68,8 @@ def _modelling(view: View) -> Iterator[Alternative]:
 
 def choices(view: View) -> list[Block]:
     """Every change, in the table and in the sentence above it, is one between numbers as they are printed."""
-    others, found = alternatives(view), view.quantity("lambda")
+    others = alternatives(view)
+    found = view.quantity("lambda")
     if not any(other.reasonable for other in others):
         return []
     decimals = view.growth_decimals

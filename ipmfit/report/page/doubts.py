@@ -19,7 +19,8 @@ def grave_findings(view: View) -> list[str]:
 def doubts(view: View) -> Iterator[str]:
     """Grave warnings; then what would overturn the interval's conclusion, or the side of 1 that λ is on."""
     yield from grave_findings(view)
-    found, decimals = view.quantity("lambda"), view.growth_decimals
+    found = view.quantity("lambda")
+    decimals = view.growth_decimals
     if not found.bounded:
         found = Quantity(found.estimate, found.estimate, found.estimate)
     if direction(found) is None or round(found.estimate, decimals) == 1:

@@ -100,7 +100,8 @@ def scenarios(view: View) -> list[Block]:
     name = view.main_quantity
     rows = []
     for row in view.rows("scenarios").to_dict("records"):
-        found, difference = Quantity.of(row, name), Quantity.of(row, "difference")
+        found = Quantity.of(row, name)
+        difference = Quantity.of(row, "difference")
         decimals = interval_decimals(found) if view.density_dependent or found.bounded else view.growth_decimals
         change = with_interval(difference, None if difference.bounded else decimals, signed=True)
         rows.append([row["scenario"], with_interval(found, decimals), change, OUTCOMES.get(row.get("outcome"), "")])
@@ -113,7 +114,8 @@ def differences(view: View) -> list[Block]:
     rows = []
     for row in every[:_MOST_ROWS]:
         found = Quantity(row["difference"], row["lower"], row["upper"])
-        decimals, told = view.of(row["group"]).growth_decimals, ""
+        decimals = view.of(row["group"]).growth_decimals
+        told = ""
         if found.bounded:
             decimals = decimals_apart(found, 0, interval_decimals(found))
             told = "established" if found.lower > 0 or found.upper < 0 else "not established"
@@ -138,7 +140,8 @@ def years(view: View) -> list[Block]:
 def _stochastic_growth(view: View) -> list[Block]:
     per_step = f"per {view.labels.step}"
     rows = []
-    leading, given = claims.stochastic_growth(view), view.quantity("stochastic_lambda")
+    leading = claims.stochastic_growth(view)
+    given = view.quantity("stochastic_lambda")
     decimals = claims.stochastic_decimals(view)
     if leading.known:
         meaning = f"long-run growth {per_step}"
@@ -156,7 +159,8 @@ def _stochastic_growth(view: View) -> list[Block]:
 def _risk(view: View) -> list[Block]:
     if not view.has("risk"):
         return []
-    steps, sources = int(view["risk"]["step"].max()), claims.risk_sources(view)
+    steps = int(view["risk"]["step"].max())
+    sources = claims.risk_sources(view)
     rows = [
         [threshold_words(threshold), *map(chance, risks.set_index("source")["probability"].reindex(sources))]
         for threshold, risks in view.rows("risk", step=steps).groupby("threshold", sort=False)
