@@ -30,7 +30,7 @@ SCHEMES = {"independent": Scheme(), "linked": Scheme(linked=True)}
 def intervals(truth, census, replicates, seed):
     fit, spec = fit_model(truth.analysis, {CENSUS: census}, library=False), truth.analysis.mesh
     study, starts = study_mesh(fit.model, fit.estimate, spec, every_rule=False), range(0, replicates, BLOCK)
-    slopes, resampler = gradient(fit.model, fit.estimate, study.mesh), Resampler(fit, Scheme())
+    slopes, resampler = gradient(fit.model, fit.estimate, study.space), Resampler(fit, Scheme())
     batch = np.vstack([resampler.block(seed, "all", i // BLOCK, min(BLOCK, replicates - i))[0] for i in starts])
     for recruits, scheme in SCHEMES.items():
         for link in recruit_links(fit) if scheme.linked else ():  # the same refits serve both

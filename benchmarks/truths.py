@@ -22,10 +22,10 @@ class Truth:
         )
         self.model = fit_model(given, {}).model.within(given.mesh.bounds)
         study = study_mesh(self.model, np.zeros(0), given.mesh, every_rule=False)
-        self.mesh, self.value = study.mesh, study.value
+        self.space, self.value = study.space, study.value
         self.analysis = analysis_from_settings({"census": {}, "life_cycle": plant})
 
     def census(self, individuals, years, seed):
         random = np.random.default_rng([individuals, years, seed])
-        frame = simulate_transitions(self.model, [np.zeros(0)] * years, self.mesh, individuals, random)
+        frame = simulate_transitions(self.model, [np.zeros(0)] * years, self.space, individuals, random)
         return Rows(frame.assign(recruit=frame["recruit"] == 1, file="simulated", row=frame.index))

@@ -10,6 +10,7 @@ import typer
 from ipmfit import __version__
 from ipmfit.commands.check import check
 from ipmfit.commands.example import example
+from ipmfit.commands.explain import explain
 from ipmfit.commands.export import export
 from ipmfit.commands.init import init
 from ipmfit.commands.run import run
@@ -36,7 +37,7 @@ def ipmfit(
     """
 
 
-for command in (init, check, run, export, simulate, example, schema):
+for command in (init, check, run, explain, export, simulate, example, schema):
     app.command()(command)
 
 

@@ -40,16 +40,17 @@ LIFE_CYCLES = {"iteroparous": ITEROPAROUS, "monocarpic": MONOCARPIC, "bank and c
 
 def demography(frame=None, **settings):
     found = solved(frame, **({"mesh": WIDE} if frame is None else {}) | settings)
-    return Demography(found.model, found.study.estimate[None], found.study.mesh)
+    return Demography(found.model, found.study.estimate[None], found.study.space)
 
 
 def cohort(own, count=60_000, seed=1):
     """Follows newborns until all are dead. Each yield: the age, who is alive, those individuals, and their step."""
-    random, mesh = np.random.default_rng(seed), own.mesh
-    states = random.choice(mesh.states, count, p=own.newborns[0])
-    sized = states < len(mesh.sizes)
-    stage = np.where(sized, 0, states - len(mesh.sizes) + 1)
-    alive = Individuals(stage, np.where(sized, mesh.sizes[np.minimum(states, len(mesh.sizes) - 1)], np.nan))
+    random, space = np.random.default_rng(seed), own.space
+    states = random.choice(space.states, count, p=own.newborns[0])
+    sizes = space.meshes["size"].values
+    sized = states < len(sizes)
+    stage = np.where(sized, 0, states - len(sizes) + 1)
+    alive = Individuals(stage, np.where(sized, sizes[np.minimum(states, len(sizes) - 1)], np.nan))
     who, age = np.arange(count), 0
     while len(who):
         happened = step(own.model, own.parameters[0], alive, random)

@@ -9,6 +9,7 @@ import yaml
 
 from ipmfit.diagnostics.convergence import Convergence, study_mesh
 from ipmfit.kernel.assembly import build_kernel
+from ipmfit.kernel.states import Axis, StateSpace
 from ipmfit.pipeline.job import run_in_process
 from ipmfit.pipeline.plan import load_plan
 from ipmfit.pipeline.results import StoredTables
@@ -52,6 +53,11 @@ def census(individuals=1000, seed=0, years=(np.nan,)):
     return pd.concat(parts, ignore_index=True)
 
 
+def space_of(rule, points, bounds, eviction, stages=()):
+    """One size, and any discrete stages."""
+    return StateSpace(rule, points, eviction, (Axis("size", bounds),), stages)
+
+
 def as_rows(frame):
     """With the columns that reading a file would add."""
     added = {"id": np.arange(len(frame)).astype(str), "year": np.nan, "lost": False, "file": "census.csv"}
@@ -74,7 +80,7 @@ class Solution:
 
     @property
     def kernel(self):
-        return build_kernel(self.model, self.study.estimate[None], self.study.mesh).checked()
+        return build_kernel(self.model, self.study.estimate[None], self.study.space).checked()
 
 
 def solved(frame=None, **settings):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.kernel.tables import describe_states
 from ipmfit.types import Array
 
@@ -16,45 +16,66 @@ MOST_CELLS = 150
 
 @dataclass(frozen=True)
 class Cells:
-    """Neighbouring nodes are merged, not skipped, so that totals and narrow ridges are kept."""
+    """Neighbouring sizes are merged, not skipped, so that totals and narrow ridges are kept.
 
-    mesh: Mesh
+    Ages and traits are merged too. A value is averaged over them as they are in the `stable` population.
+    """
+
+    space: StateSpace
+    stable: Array | None = None
 
     @cached_property
-    def of_state(self) -> Array:
-        mesh, starts = self.mesh, np.ones(self.mesh.states, bool)
-        if mesh.points > MOST_CELLS:
-            bins = ((mesh.nodes - mesh.bounds[0]) / (mesh.bounds[1] - mesh.bounds[0]) * MOST_CELLS).astype(int)
-            starts[mesh.inside] = np.diff(bins, prepend=-1) > 0
+    def of_size(self) -> Array:
+        """The cell of each stage and size."""
+        by_size = self.space.by_size
+        starts = np.ones(by_size.states, bool)
+        for stage, mesh in by_size.meshes.items():
+            if mesh.points > MOST_CELLS:
+                bins = ((mesh.nodes - mesh.limits[0]) / np.ptp(mesh.limits) * MOST_CELLS).astype(int)
+                starts[by_size.span(stage)][mesh.inside] = np.diff(bins, prepend=-1) > 0
         return np.cumsum(starts) - 1
 
     @cached_property
+    def of_state(self) -> Array:
+        return np.asarray(self.of_size[self.space.size_state])
+
+    @cached_property
     def firsts(self) -> Array:
-        return np.flatnonzero(np.diff(self.of_state, prepend=-1))
+        return np.flatnonzero(np.diff(self.of_size, prepend=-1))
 
     @cached_property
     def widths(self) -> Array:
-        """1 for the end classes and the stages."""
-        return self.summed(self.mesh.widths)
+        """1 for the end classes and the discrete stages."""
+        return np.add.reduceat(self.space.by_size.widths, self.firsts)
+
+    @cached_property
+    def state_widths(self) -> Array:
+        """The part of its cell's width that each state stands for."""
+        shares = self.space.shares_within_size(np.zeros(self.space.states) if self.stable is None else self.stable)
+        return np.asarray(self.space.by_size.widths[self.space.size_state] * shares)
 
     def summed(self, counts: Array) -> Array:
-        return np.add.reduceat(counts, self.firsts, axis=-1)
+        return np.add.reduceat(self.space.summed_by_size(counts), self.firsts, axis=-1)
 
     def density(self, counts: Array) -> Array:
         return self.summed(counts) / self.widths
 
     def averaged(self, values: Array) -> Array:
-        return self.density(values * self.mesh.widths)
+        """Over the states that have a value. With ages, the oldest may have no time to reproduction, say."""
+        if self.space.by_size is self.space:
+            return self.density(values * self.state_widths)
+        known = ~np.isnan(values)
+        return self.summed(np.where(known, values, 0) * self.state_widths) / self.summed(known * self.state_widths)
 
     @cached_property
     def described(self) -> pd.DataFrame:
         """As `describe_states`, with `state` numbering the cells."""
-        states = describe_states(self.mesh)
+        states, by_size = describe_states(self.space), Cells(self.space.by_size)
         cells = states.iloc[self.firsts].reset_index(drop=True)
         return cells.assign(
             state=np.arange(len(cells)) + 1,
-            size=self.averaged(states["size"].to_numpy()),
-            width=self.summed(states["width"].to_numpy()),
+            size=by_size.averaged(states["size"].to_numpy()),
+            width=by_size.summed(states["width"].to_numpy()),
         )
 
     def table(self, labels: Mapping[str, object], **columns: Array) -> pd.DataFrame:

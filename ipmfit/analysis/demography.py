@@ -1,17 +1,15 @@
-"""What every analysis starts from: a model, a batch of parameters, a mesh, and the kernels that they give."""
+"""What every analysis starts from: a model, a batch of parameters, a state space, and the kernels that they give."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
+from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.life_history.lifetimes import Lifetimes
 from ipmfit.analysis.life_history.next_generation import newborns
 from ipmfit.analysis.spectrum import leading_eigenvalues
-from ipmfit.kernel.assembly import Kernel, build_kernel, discretise, growth_rates
-from ipmfit.kernel.flows import unmeshed_flows
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.assembly import Kernel, build_kernel, growth_rates, rebuild_kernel
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import Change
 from ipmfit.types import Array
@@ -26,12 +24,12 @@ class Demography:
 
     model: Model
     parameters: Array
-    mesh: Mesh
+    space: StateSpace
     changes: tuple[Change, ...] = ()  # those of a scenario
 
     @cached_property
     def kernel(self) -> Kernel:
-        return build_kernel(self.model, self.parameters, self.mesh, self.changes)
+        return build_kernel(self.model, self.parameters, self.space, self.changes)
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -46,23 +44,18 @@ class Demography:
     def newborns(self) -> Array:
         return newborns(self.kernel, self.lifetimes)
 
+    @cached_property
+    def cells(self) -> Cells:
+        """For the tables of a batch of one."""
+        return Cells(self.space, self.kernel.dominant.stable[0])
+
     def growth_rates(self) -> Array:
         """λ alone, for a batch of any size."""
-        return growth_rates(self.model, self.parameters, self.mesh, self.changes)
+        return growth_rates(self.model, self.parameters, self.space, self.changes)
 
-    def on(self, mesh: Mesh) -> "Demography":
-        return self if mesh == self.mesh else replace(self, mesh=mesh)
+    def on(self, space: StateSpace) -> "Demography":
+        return self if space == self.space else replace(self, space=space)
 
     def altered(self, touched: set[str], parameters: Array, changes: Sequence[Change] = ()) -> Kernel:
-        """The kernel after a change to some rates or named parameters.
-
-        Distributions of sizes that depend on none of them are not discretised again, which is most of the work.
-        Unlike `build_kernel`, this leaves a member that is not valid as it is.
-        """
-        with np.errstate(all="ignore"):
-            flows, valid, fault = unmeshed_flows(self.model, parameters, self.mesh, (*self.changes, *changes))
-            meshed = []
-            for flow, old in zip(flows, self.kernel.flows, strict=True):
-                sizes = flow.distribution if flow.path.size and touched & self.model.uses(flow.path.size) else None
-                meshed.append(replace(flow, arrivals=discretise(sizes, self.mesh) if sizes else old.arrivals))
-        return Kernel(self.mesh, tuple(meshed), valid, fault)
+        """The kernel after a change to some rates or named parameters. It is not checked."""
+        return rebuild_kernel(self.kernel, self.model, parameters, (*self.changes, *changes), touched)

@@ -11,9 +11,9 @@ from ipmfit.types import Array
 
 
 def rate_values(demography: Demography, name: str) -> Array:
-    """Members × sizes. For a distribution of sizes, its mean."""
+    """Members × states. For a distribution of sizes, its mean."""
     with np.errstate(all="ignore"):
-        return mean_value(demography.model, demography.parameters, demography.mesh.sizes, source(Name(name)))
+        return mean_value(demography.model, demography.parameters, demography.space.everywhere, source(Name(name)))
 
 
 def is_distribution(model: Model, name: str) -> bool:

@@ -1,9 +1,8 @@
 """Eigenvalues beyond the dominant one, and the damping ratio."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from ipmfit.kernel.eigen import krylov_eigenpairs
 from ipmfit.kernel.matrices import Dense, Matrix
 from ipmfit.types import Array
 
@@ -16,33 +15,23 @@ def leading_eigenvalues(matrix: Matrix, scale: Array) -> Array:
     if isinstance(matrix, Dense):
         values = np.linalg.eigvals(np.nan_to_num(matrix.entries, posinf=0, neginf=0)).astype(complex)
         return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1)[:, :2], axis=1)
-    for power in (1, _POWER):
+    return np.vstack([_leading_by_krylov(matrix.member(member), scale[[member]]) for member in range(matrix.shape[0])])
+
+
+def _leading_by_krylov(matrix: Matrix, scale: Array) -> Array:
+    start = np.random.default_rng(0).random(matrix.shape[1])
+    for power in (1, _POWER) if np.isfinite(scale[0]) else ():
 
         def repeated(vector: Array, power: int = power) -> Array:
             for _ in range(power):
                 vector = matrix.times(vector) / max(scale[0], 1e-9)
             return vector
 
-        vectors = krylov_eigenpairs(repeated, matrix.shape[1], 2, "LM", restarts=6 if power == 1 else 25)[1]
+        vectors = krylov_eigenpairs(repeated, start, 2, "LM", restarts=6 if power == 1 else 25)[1]
         values = np.vecdot(vectors, images := matrix.times(vectors))
         if np.abs(images - values[:, None] * vectors).max() < 1e-6 * scale[0]:
             return values[None, np.argsort(-np.abs(values))]
     return np.full((1, 2), np.nan, complex)
-
-
-def krylov_eigenpairs(
-    times: Callable[[Array], Array], states: int, count: int, which: str, restarts: int = 50
-) -> tuple[Array, Array]:
-    """ARPACK's eigenvalues and eigenvectors, one in each row, of a large operator; NaN if it does not converge."""
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
-
-    operator = LinearOperator((states, states), lambda vector: times(vector.reshape(1, -1))[0], dtype=float)
-    start = np.random.default_rng(0).random(states)
-    try:
-        values, vectors = eigs(operator, count, which=which, v0=start, ncv=30, maxiter=restarts, tol=1e-10)
-    except ArpackError:
-        return np.full(count, np.nan), np.full((count, states), np.nan)
-    return values, vectors.T
 
 
 def damping_ratio(value: Array, eigenvalues: Array) -> Array:

@@ -1,20 +1,25 @@
 """Mesh convergence, after Easterling, Ellner and Dixon (2000): refine until λ and both eigenvectors hold still."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from ipmfit import limits
 from ipmfit.diagnostics.moments import MomentErrors, misplaced_share, moment_errors
-from ipmfit.kernel.assembly import DENSE_STATES, TooLarge, build_kernel
-from ipmfit.kernel.breaks import find_breaks
+from ipmfit.kernel.assembly import build_kernel
+from ipmfit.kernel.breaks import with_model_breaks
+from ipmfit.kernel.chances import TooLarge
 from ipmfit.kernel.equilibrium import find_fixed_point
 from ipmfit.kernel.mesh import RULES, Mesh
-from ipmfit.messages import Notice
+from ipmfit.kernel.states import DENSE_STATES, StateSpace
+from ipmfit.messages import InputError, Notice
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import Change
 from ipmfit.spec.numerics import MeshSpec, Rule
+from ipmfit.spec.rates import SIZE
 from ipmfit.types import Array
 
 MESH_WARNING = 1e-4
@@ -27,7 +32,7 @@ _SHOWN_UP_TO = 131  # every rule is followed this far, for the figure
 class Rung:
     """What one mesh gives."""
 
-    mesh: Mesh
+    space: StateSpace
     value: float
     stable: Array  # a few smooth averages of each eigenvector, which different meshes can be compared by
     reproductive_value: Array
@@ -41,7 +46,7 @@ class Rung:
 
 @dataclass(frozen=True)
 class Convergence:
-    mesh: Mesh  # the one to use
+    space: StateSpace  # the one to use
     estimate: Array  # with any totals at their fixed point
     value: float
     error: float  # of λ on that mesh, as well as it can be estimated
@@ -52,18 +57,43 @@ class Convergence:
     notices: list[Notice]
 
 
-def try_mesh(model: Model, estimate: Array, mesh: Mesh, changes: Sequence[Change] = ()) -> Rung:
-    kernel = build_kernel(model, estimate[None], mesh, changes).checked()
-    found, (lower, upper) = kernel.dominant, mesh.bounds
-    smooth = np.zeros((4 + len(mesh.stages), mesh.states))
-    smooth[:4, : len(mesh.sizes)] = np.cos(np.arange(1, 5)[:, None] * np.pi * (mesh.sizes - lower) / (upper - lower))
-    smooth[4:, len(mesh.sizes) :] = np.eye(len(mesh.stages))
-    widths = np.r_[mesh.widths[: len(mesh.sizes)] / (upper - lower), np.ones(len(mesh.stages))]
-    widths[[0, len(mesh.sizes) - 1]] *= not mesh.has_ends
+def try_mesh(model: Model, estimate: Array, space: StateSpace, changes: Sequence[Change] = ()) -> Rung:
+    kernel = build_kernel(model, estimate[None], space, changes).checked()
+    found, waves = kernel.dominant, _waves(space)
     with np.errstate(all="ignore"):
-        values = found.reproductive_value[0] * widths
-        shapes = smooth @ found.stable[0], np.nan_to_num(smooth @ values / values.sum())
-    return Rung(mesh, float(found.value[0]), *shapes, moment_errors(kernel), misplaced_share(kernel))
+        worth = found.reproductive_value[0] * _volumes(space)
+        shapes = waves @ found.stable[0], np.nan_to_num(waves @ worth / worth.sum())
+    return Rung(space, float(found.value[0]), *shapes, moment_errors(kernel), misplaced_share(kernel))
+
+
+def _waves(space: StateSpace) -> Array:
+    """Four cosines along each axis, and an indicator of each discrete stage: a row for each, over the states."""
+    rows = []
+    for axis in space.axes:
+        is_size = axis in space.size_axes
+        span = space.span(axis.name) if is_size else slice(None)
+        share = (space.values(SIZE if is_size else axis.name)[span] - axis.bounds[0]) / np.ptp(axis.bounds)
+        rows.append(np.zeros((4, space.states)))
+        rows[-1][:, span] = np.cos(np.arange(1, 5)[:, None] * np.pi * share)
+    for stage in space.discrete_stages:
+        rows.append(np.zeros((1, space.states)))
+        rows[-1][:, space.span(stage)] = 1
+    return np.vstack(rows)
+
+
+def _volumes(space: StateSpace) -> Array:
+    """The share of its stage's range that each state stands for. The end classes stand for none."""
+
+    def along(mesh: Mesh) -> Array:
+        shares = np.zeros(len(mesh))
+        shares[mesh.inside] = mesh.weights / mesh.weights.sum()
+        return shares
+
+    shared: Array = np.ones(space.ages)
+    for mesh in space.trait_meshes.values():
+        shared = np.kron(shared, along(mesh))
+    sized = [np.kron(shared, along(mesh)) for mesh in space.meshes.values()]
+    return np.concatenate(sized + [shared] * len(space.discrete_stages))
 
 
 def _spread(rungs: list[Rung]) -> float:
@@ -88,7 +118,7 @@ def _shape_tolerance(tolerance: float) -> float:
 def refine(
     model: Model,
     estimate: Array,
-    base: Mesh,
+    base: StateSpace,
     rules: Sequence[Rule],
     tolerance: float,
     changes: Sequence[Change] = (),
@@ -110,69 +140,101 @@ def refine(
                 _shape_gap(rungs) < _shape_tolerance(tolerance) or _has_settled(rungs[:-2], tolerance)
             ):
                 return ladders, rule, True
+    if min(map(len, ladders.values())) < 3:
+        raise TooLarge(LADDER[2])
     faithful = {rule: all(errors.acceptable for errors in ladders[rule][-1].moments) for rule in rules}
     return ladders, min(rules, key=lambda rule: (not faithful[rule], _spread(ladders[rule]))), False
 
 
-def base_mesh(model: Model, estimate: Array, spec: MeshSpec, changes: Sequence[Change] = ()) -> Mesh:
-    breaks = find_breaks(model, estimate, model.bounds, changes)
-    return Mesh("gauss-legendre", 89, model.bounds, spec.eviction, breaks, model.stages)
+def base_space(model: Model, estimate: Array, spec: MeshSpec, changes: Sequence[Change] = ()) -> StateSpace:
+    """A first guess, which has the breaks that all others share."""
+    space = StateSpace.of(model, "gauss-legendre", 89, spec.eviction)
+    if space.form == "factored":
+        space = replace(space, points=41)
+    return with_model_breaks(space, model, estimate, changes)
 
 
 def study_mesh(
     model: Model, estimate: Array, spec: MeshSpec, changes: Sequence[Change] = (), *, every_rule: bool = True
 ) -> Convergence:
-    base, tolerance = base_mesh(model, estimate, spec, changes), spec.tolerance
+    base = base_space(model, estimate, spec, changes)
+    tolerance = spec.tolerance
     if model.density_dependent:
-        # An equilibrium magnifies an error in λ, by the inverse of λ's elasticity to crowding.
-        estimate, tolerance = find_fixed_point(model, estimate, base, changes)[0], tolerance / 30
+        estimate = find_fixed_point(model, estimate, base, changes)[0]
+        tolerance /= 30  # an equilibrium magnifies an error in λ, by the inverse of λ's elasticity to crowding
+    study = _automatic if spec.points == "auto" else _fixed
+    found = study(model, estimate, base, spec, tolerance, changes)
+    rungs = {(rung.space.rule, rung.space.points): rung for rung in found.rungs}
+    shown_up_to = max(_SHOWN_UP_TO, min(found.space.points, DENSE_STATES))
+    if base.form == "factored":
+        shown_up_to = found.space.points
+    for rule, points in product(RULES, LADDER) if every_rule else ():
+        if points <= shown_up_to and (rule, points) not in rungs:
+            with suppress(InputError):  # these are only for the figure
+                rungs[rule, points] = try_mesh(model, estimate, replace(base, rule=rule, points=points), changes)
+    found = replace(found, rungs=[rungs[key] for key in sorted(rungs, key=lambda key: (RULES.index(key[0]), key[1]))])
+    if not model.density_dependent:
+        return found
+    estimate = find_fixed_point(model, estimate, found.space, changes)[0]
+    used = try_mesh(model, estimate, found.space, changes)
+    return replace(found, estimate=estimate, value=used.value, moments=used.moments)
+
+
+def _automatic(
+    model: Model, estimate: Array, base: StateSpace, spec: MeshSpec, tolerance: float, changes: Sequence[Change]
+) -> Convergence:
     rules = RULES if spec.rule == "auto" else (spec.rule,)
-    if spec.points == "auto":
-        ladders, rule, converged = refine(model, estimate, base, rules, tolerance, changes)
-    else:
+    ladders, rule, converged = refine(model, estimate, base, rules, tolerance, changes)
+    ladder, used = ladders[rule], ladders[rule][-1]
+    notices = list(_auto_notices(ladder, spec, converged=converged or _has_settled(ladder, spec.tolerance)))
+    rungs = [rung for tried in ladders.values() for rung in tried]
+    coarsest = ladder[-3].space.points
+    return Convergence(
+        used.space, estimate, used.value, _spread(ladder), converged, coarsest, rungs, used.moments, notices
+    )
+
+
+def _fixed(
+    model: Model, estimate: Array, base: StateSpace, spec: MeshSpec, tolerance: float, changes: Sequence[Change]
+) -> Convergence:
+    """The mesh that the user asks for, and its error as finer meshes show it."""
+    assert spec.points != "auto"
+    if spec.rule == "auto":
+        asked = [replace(base, rule=rule, points=spec.points) for rule in RULES]
+    else:  # a rule that the user names is applied as the textbook has it, in one panel
+        asked = [replace(base.without_breaks(), rule=spec.rule, points=spec.points)]
+    tried, faults = [], []
+    for space in asked:
+        try:
+            tried.append(try_mesh(model, estimate, space, changes))
+        except InputError as fault:
+            faults.append(fault)
+    if not tried:
+        raise faults[0]
+    try:
         ladders, rule, converged = refine(model, estimate, base, RULES, min(tolerance, MESH_WARNING / 10), changes)
-    limit, limit_error = ladders[rule][-1], _spread(ladders[rule])
-    if spec.points == "auto":
-        used, error, coarsest = limit, limit_error, ladders[rule][-3].mesh.points
-        notices = list(
-            _auto_notices(ladders[rule], spec, converged=converged or _has_settled(ladders[rule], spec.tolerance))
+    except InputError as fault:
+        used = tried[0]
+        finding = (
+            f"The error of this mesh is not known, since finer ones reach sizes where the model fails: {fault.cause}"
         )
-    else:
-        # A rule that the user names is applied as the textbook has it, in one panel.
-        plain = replace(base, points=spec.points, breaks=base.breaks if spec.rule == "auto" else ())
-        tried = [try_mesh(model, estimate, replace(plain, rule=own), changes) for own in rules]
-        used = min(
-            tried, key=lambda r: (not all(m.acceptable for m in r.moments), round(abs(r.value - limit.value), 9))
-        )
-        error, coarsest = abs(used.value - limit.value) + (0 if converged else limit_error), spec.points
-        notices = list(_fixed_notices(used, limit, error))
-    rungs = [rung for ladder in ladders.values() for rung in ladder]
-    if every_rule:
-        wanted = [
-            (own, n) for own in RULES for n in LADDER if n <= max(_SHOWN_UP_TO, min(used.mesh.points, DENSE_STATES))
-        ]
-        done = {(rung.mesh.rule, rung.mesh.points) for rung in [*rungs, used]}
-        rungs += [
-            try_mesh(model, estimate, replace(base, rule=own, points=n), changes)
-            for own, n in wanted
-            if (own, n) not in done
-        ]
-    rungs = [rung for rung in rungs if (rung.mesh.rule, rung.mesh.points) != (used.mesh.rule, used.mesh.points)]
-    rungs.append(used)
-    if model.density_dependent:
-        estimate = find_fixed_point(model, estimate, used.mesh, changes)[0]
-        used = try_mesh(model, estimate, used.mesh, changes)
-    rungs.sort(key=lambda rung: (RULES.index(rung.mesh.rule), rung.mesh.points))
-    return Convergence(used.mesh, estimate, used.value, error, converged, coarsest, rungs, used.moments, notices)
+        notice = Notice("mesh", finding, "Keep the rates valid over all of `mesh.bounds`, or narrow those.")
+        return Convergence(used.space, estimate, used.value, np.nan, False, spec.points, [used], used.moments, [notice])
+    limit = ladders[rule][-1]
+    used = min(tried, key=lambda rung: (bool(_unfaithful(rung)), round(abs(rung.value - limit.value), 9)))
+    error = abs(used.value - limit.value) + (0 if converged else _spread(ladders[rule]))
+    rungs = [*(rung for ladder in ladders.values() for rung in ladder), used]
+    notices = list(_fixed_notices(used, limit, error))
+    return Convergence(used.space, estimate, used.value, error, converged, spec.points, rungs, used.moments, notices)
 
 
 def _auto_notices(rungs: list[Rung], spec: MeshSpec, *, converged: bool) -> Iterator[Notice]:
     last = rungs[-1]
     if not converged:
         finding = (
-            f"The mesh did not reach the tolerance of {spec.tolerance:g}. At {last.mesh.points:,} points of the "
-            f"{last.mesh.rule} rule, the most that fit (the limit is {limits.KERNEL_ENTRIES:,} entries), λ still moves "
-            f"by {_spread(rungs):.1g}.{_unfaithful(last)}"
+            f"The mesh did not reach the tolerance of {spec.tolerance:g}. At {last.space.points:,} points of the "
+            f"{last.space.rule} rule, the most that fit (the limit is {limits.KERNEL_ENTRIES:,} entries), "
+            f"λ still moves by {_spread(rungs):.1g}.{_unfaithful(last)}"
         )
         remedy = "Narrow `mesh.bounds`, or raise `mesh.tolerance` if that is close enough."
         yield Notice("mesh", finding, "Use `mesh: {rule: auto}`." if spec.rule != "auto" else remedy, _spread(rungs))
@@ -184,8 +246,8 @@ def _auto_notices(rungs: list[Rung], spec: MeshSpec, *, converged: bool) -> Iter
 def _fixed_notices(used: Rung, limit: Rung, error: float) -> Iterator[Notice]:
     if error > MESH_WARNING or _unfaithful(used):
         finding = (
-            f"With {used.mesh.points:,} points of the {used.mesh.rule} rule, λ is {used.value:.5f}; finer meshes give "
-            f"{limit.value:.5f}, so its error is about {error:.1g}.{_unfaithful(used)}"
+            f"With {used.space.points:,} points of the {used.space.rule} rule, λ is {used.value:.5f}; finer meshes "
+            f"give {limit.value:.5f}, so its error is about {error:.1g}.{_unfaithful(used)}"
         )
         yield Notice("mesh", finding, "Use `mesh: {rule: auto, points: auto}`.", error)
 

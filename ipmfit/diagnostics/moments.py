@@ -1,4 +1,4 @@
-"""Whether each size distribution keeps its mass, mean and variance on the mesh.
+"""Whether each distribution keeps its mass, mean and variance on the mesh.
 
 Columns that sum to one can still be wrong: bins wider than a year's growth keep everyone where they were.
 """
@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmfit.kernel.assembly import Kernel
-from ipmfit.kernel.flows import Flow
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.flows import Flow, Move
 from ipmfit.rates.families.base import QUANTILE_LEVELS, QUANTILE_WEIGHTS
 from ipmfit.types import Array
 
@@ -30,17 +29,23 @@ class MomentErrors:
         return self.mass < 1e-3 and self.mean < 0.02 and self.variance < 0.1
 
 
+def _approximated(kernel: Kernel) -> list[tuple[Flow, Move]]:
+    """Whole numbers and exact sizes are put on the mesh as they are, and have no density to get wrong."""
+    moves = [(flow, move) for flow in kernel.flows for move in flow.moves]
+    return [(flow, move) for flow, move in moves if move.distribution.has_density and not move.mesh.whole_numbers]
+
+
 def moment_errors(kernel: Kernel) -> list[MomentErrors]:
     sums: dict[str, Array] = {}
-    for flow in kernel.flows:
-        if flow.path.size:
-            taking = flow.rate[0] * kernel.dominant.stable[0, kernel.mesh.span(flow.path.source)]
-            # A coarse mesh can put the whole stable population where it happens to be right, so count all sizes a bit.
-            taking = taking + 0.01 * taking.sum() * (flow.rate[0] > 0) / len(taking)
-            with np.errstate(all="ignore"):
-                sums[flow.path.size] = (
-                    sums.get(flow.path.size, 0) + taking.sum() * np.r_[1, _errors(flow, kernel.mesh, taking)]
-                )
+    for flow, move in _approximated(kernel):
+        if not move.rate:
+            continue
+        leaving = flow.rate * kernel.dominant.stable[:, flow.source]
+        # A coarse mesh can put the whole stable population where it happens to be right, so count all sizes a bit.
+        leaving = leaving + 0.01 * leaving.mean() * (flow.rate > 0)
+        taking = flow.by_column(move, leaving)[0]
+        with np.errstate(all="ignore"):
+            sums[move.rate] = sums.get(move.rate, 0) + taking.sum() * np.r_[1, _errors(move, taking)]
     return [MomentErrors(name, *map(float, total[1:] / (total[0] or 1))) for name, total in sums.items()]
 
 
@@ -49,36 +54,36 @@ def misplaced_share(kernel: Kernel) -> float:
 
     Successive meshes can all miss one narrow peak, and agree. This does not.
     """
-    mesh, share = kernel.mesh, 0.0
-    for flow in kernel.flows:
-        if flow.distribution:
-            with np.errstate(all="ignore"):
-                wanted = np.diff(flow.distribution.cdf(np.array(mesh.bounds))[0], axis=0)[0]
-            arrivals = flow.arrivals[0] if isinstance(flow.arrivals, np.ndarray) else flow.arrivals
-            inside = np.zeros(len(mesh.sizes))
-            inside[mesh.inside] = 1
-            wanted = np.where(wanted > 1e-12, 1, 0) if mesh.eviction == "renormalise" else wanted
-            taking = flow.rate[0] * kernel.dominant.stable[0, mesh.span(flow.path.source)]
-            share += np.nansum(taking * np.abs(inside @ arrivals - wanted))
+    share = 0.0
+    for flow, move in _approximated(kernel):
+        with np.errstate(all="ignore"):
+            wanted = np.diff(move.distribution.cdf(move.mesh.limits)[0], axis=0)[0]
+        if move.mesh.eviction == "renormalise":
+            wanted = np.where(wanted > 1e-12, 1, 0)
+        chances = move.chances[0] if isinstance(move.chances, np.ndarray) else move.chances
+        inside = np.zeros(len(move.mesh))
+        inside[move.mesh.inside] = 1
+        taking = flow.by_column(move, flow.rate * kernel.dominant.stable[:, flow.source])[0]
+        share += np.nansum(taking * np.abs(inside @ chances - wanted))
     return float(share)
 
 
-def _errors(flow: Flow, mesh: Mesh, taking: Array) -> Array:
-    assert flow.distribution is not None
+def _errors(move: Move, taking: Array) -> Array:
+    """At some columns, picked evenly among the individuals."""
     if not taking.any():
         return np.zeros(3)
-    columns, counts = np.zeros(1, int), np.ones(1, int)
-    if flow.distribution.depends_on_size:
-        picks = np.searchsorted(np.cumsum(taking) / taking.sum(), (np.arange(_COLUMNS) + 0.5) / _COLUMNS)
-        columns, counts = np.unique(picks, return_counts=True)
-    chances = (
-        flow.arrivals[0][:, columns] if isinstance(flow.arrivals, np.ndarray) else flow.arrivals[:, columns].toarray()
-    )
+    mesh = move.mesh
+    picks = np.searchsorted(np.cumsum(taking) / taking.sum(), (np.arange(_COLUMNS) + 0.5) / _COLUMNS)
+    columns, counts = np.unique(np.minimum(picks, len(taking) - 1), return_counts=True)
+    if isinstance(move.chances, np.ndarray):
+        chances = move.chances[0][:, columns]
+    else:
+        chances = move.chances[:, columns].toarray()
     mass, mean, variance = _moments(mesh.nodes[:, None], chances[mesh.inside])
 
     sizes, weights = [], []
-    for part in flow.distribution.columns(columns).components:
-        below, above = part.cdf(np.array(mesh.bounds))[0]
+    for part in move.distribution.columns(columns).components:
+        below, above = part.cdf(mesh.limits)[0]
         levels = below + QUANTILE_LEVELS[:, None] * (above - below)
         quantiles = np.clip(part.family.quantile(levels, *part.values) + part.shift, *mesh.bounds)
         shape = (len(QUANTILE_LEVELS), len(columns))

@@ -1,4 +1,8 @@
-"""The dominant eigenvalue of a non-negative matrix, and its eigenvectors, whether or not the matrix is primitive."""
+"""The growth rate λ, and the stable distribution w and reproductive value v that go with it.
+
+K w = λ w and vᵀK = λ vᵀ, where λ is the largest real eigenvalue (Easterling, Ellner and Dixon 2000). With w scaled to
+sum to 1, λ is the sum of K w. It is found whether or not the kernel is primitive.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,9 +37,10 @@ def dominant_value(matrix: Matrix) -> Array:
 
 
 def _solve(matrix: Matrix, *, both_sides: bool) -> tuple[Array, Array, Array]:
-    stable, left, done = np.ones(matrix.shape), np.ones(matrix.shape), np.zeros(matrix.shape[0], bool)
+    stable, left = np.ones(matrix.shape), np.ones(matrix.shape)
+    done = np.zeros(matrix.shape[0], bool)
     with np.errstate(all="ignore"):
-        if isinstance(matrix, Banded) or matrix.shape[1] > _FEW_STATES:
+        if not isinstance(matrix, Dense) or matrix.shape[1] > _FEW_STATES:
             stable, done = power_iteration(matrix.times, stable, 160)
             if both_sides and done.any():
                 left, left_done = power_iteration(matrix.left_times, left, 240)
@@ -45,10 +50,36 @@ def _solve(matrix: Matrix, *, both_sides: bool) -> tuple[Array, Array, Array]:
             entries = matrix.entries[rest] if done.any() else matrix.entries
             stable[rest], left[rest], done[rest] = _squaring(entries, both_sides=both_sides)
         value = matrix.times(stable).sum(axis=1)
-        for member in np.flatnonzero(~done):
-            single = Banded.of(matrix.entries[member]) if isinstance(matrix, Dense) else matrix
-            value[member], stable[member], left[member] = _inverse_iteration(single)
+        for member in np.flatnonzero(~done).tolist():
+            single = Banded.of(matrix.entries[member]) if isinstance(matrix, Dense) else matrix.member(member)
+            if isinstance(single, Banded):
+                value[member], stable[member], left[member] = _inverse_iteration(single)
+            elif np.isfinite(stable[member]).all():
+                value[member], stable[member] = _arnoldi(single.times, stable[member])
+                if both_sides:
+                    left[member] = _arnoldi(single.left_times, left[member])[1]
     return value, stable, left
+
+
+def krylov_eigenpairs(
+    times: Callable[[Array], Array], start: Array, count: int, which: str, restarts: int = 50
+) -> tuple[Array, Array]:
+    """ARPACK's eigenvalues and eigenvectors, one in each row, of a large operator; NaN if it does not converge."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+    states = len(start)
+    operator = LinearOperator((states, states), lambda vector: times(vector.reshape(1, -1))[0], dtype=float)
+    try:
+        values, vectors = eigs(operator, count, which=which, v0=start, ncv=min(30, states), maxiter=restarts, tol=1e-10)
+    except ArpackError:
+        return np.full(count, np.nan), np.full((count, states), np.nan)
+    return values, vectors.T
+
+
+def _arnoldi(times: Callable[[Array], Array], start: Array) -> tuple[float, Array]:
+    """For a factored kernel that mixes slowly. λ has the largest real part of all, even in a cycle."""
+    values, vectors = krylov_eigenpairs(times, start, 1, "LR", restarts=300)
+    return float(values[0].real), _shares(np.abs(vectors))[0]
 
 
 def _is_eigenvector(vector: Array, image: Array) -> Array:
@@ -74,8 +105,10 @@ def power_iteration(times: Callable[[Array], Array], vector: Array, steps: int) 
 def _squaring(entries: Array, *, both_sides: bool) -> tuple[Array, Array, Array]:
     """k squarings take 2^k steps, so slow mixing costs little; and nothing is subtracted, so nothing cancels."""
     members, states = entries.shape[:2]
-    stable, left, done = np.ones((members, states)), np.ones((members, states)), np.zeros(members, bool)
-    active, ones = np.arange(members), np.ones(states)
+    stable, left = np.ones((members, states)), np.ones((members, states))
+    done = np.zeros(members, bool)
+    active = np.arange(members)
+    ones = np.ones(states)
     power = entries + _SHIFT * np.eye(states)
     for squarings in range(1, 61):
         power = power @ power
@@ -108,7 +141,7 @@ def _inverse_iteration(matrix: Banded) -> tuple[float, Array, Array]:
     shift = upper
     while upper - lower > 1e-13 * max(upper, 1e-3):
         resolvent, right, other = matrix.resolvent(shift), stable, left
-        for _ in range(8 * resolvent.converges[0]):
+        for _ in range(8 if resolvent.converges[0] else 0):
             right, other = _shares(resolvent.times(right)), _shares(resolvent.left_times(other))
         if not (resolvent.converges[0] and np.isfinite(right + other).all()):
             lower, shift = shift, (shift + upper) / 2

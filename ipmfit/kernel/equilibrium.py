@@ -9,8 +9,8 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from ipmfit.kernel.assembly import DENSE_STATES, batches, build_kernel, growth_rates
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.assembly import batches, build_kernel, growth_rates
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Key, Model, free_names
 from ipmfit.rates.values import Change, mean_value
 from ipmfit.spec.expressions import Call, parse, source
@@ -36,10 +36,13 @@ def totals_in_order(model: Model) -> list[int]:
     return list(TopologicalSorter(needs).static_order())
 
 
-def total_weights(model: Model, parameters: Array, mesh: Mesh, place: int, changes: Sequence[Change] = ()) -> Array:
+def total_weights(
+    model: Model, parameters: Array, space: StateSpace, place: int, changes: Sequence[Change] = ()
+) -> Array:
     """What one individual in each state adds to a total: members × states. Discrete stages add nothing."""
-    key, weights = model.keys[place], np.zeros((len(parameters), mesh.states))
-    weights[:, : len(mesh.sizes)] = mean_value(model, parameters, mesh.sizes, summed(key), changes, key.rate)
+    key = model.keys[place]
+    weights = mean_value(model, parameters, space.everywhere, summed(key), changes, key.rate)
+    weights[:, space.sized.stop :] = 0
     return weights
 
 
@@ -49,22 +52,24 @@ def with_totals(model: Model, parameters: Array, totals: Array) -> Array:
     return changed
 
 
-def at_population(model: Model, parameters: Array, mesh: Mesh, counts: Array, changes: Sequence[Change] = ()) -> Array:
+def at_population(
+    model: Model, parameters: Array, space: StateSpace, counts: Array, changes: Sequence[Change] = ()
+) -> Array:
     """The parameters with the totals of these populations."""
     changed = np.array(np.broadcast_to(parameters, (len(counts), parameters.shape[1])))
     for place in totals_in_order(model):
-        total = np.vecdot(total_weights(model, changed, mesh, place, changes), counts)
+        total = np.vecdot(total_weights(model, changed, space, place, changes), counts)
         changed[:, place] = np.where(total == 0, NO_TOTAL, total)
     return changed
 
 
-def _per_capita(model: Model, parameters: Array, mesh: Mesh, changes: Sequence[Change]) -> Array:
+def _per_capita(model: Model, parameters: Array, space: StateSpace, changes: Sequence[Change]) -> Array:
     """log λ, and then what the mean individual of the stable population adds to each total."""
     places = model.places("total")
     parts = [np.zeros((0, 1 + len(places)))]
-    for batch in batches(model, parameters, mesh):
-        found = build_kernel(model, batch, mesh, changes).dominant
-        each = [np.vecdot(total_weights(model, batch, mesh, place, changes), found.stable) for place in places]
+    for batch in batches(model, parameters, space):
+        found = build_kernel(model, batch, space, changes).dominant
+        each = [np.vecdot(total_weights(model, batch, space, place, changes), found.stable) for place in places]
         parts.append(np.column_stack([np.log(found.value), *each]))
     return np.concatenate(parts)
 
@@ -77,14 +82,14 @@ def _imbalance(per_capita: Array, totals: Array, population: Array) -> tuple[Arr
 
 
 def _inverse_slopes(
-    model: Model, parameters: Array, mesh: Mesh, population: Array, per_capita: Array, changes: Sequence[Change]
+    model: Model, parameters: Array, space: StateSpace, population: Array, per_capita: Array, changes: Sequence[Change]
 ) -> Array:
     """Turns an imbalance into the step that causes it: in the log of the population, and in each total on top."""
     totals = parameters[:, model.places("total")]
     units, count = _imbalance(per_capita, totals, population)[1], totals.shape[1]
     scales = np.column_stack([np.ones(len(units)), population[:, None] / units]) / _NUDGE
     nudged = (with_totals(model, parameters, totals + _NUDGE * units * along) for along in np.eye(count))
-    slopes = np.stack([scales * (_per_capita(model, own, mesh, changes) - per_capita) for own in nudged], axis=2)
+    slopes = np.stack([scales * (_per_capita(model, moved, space, changes) - per_capita) for moved in nudged], axis=2)
     slopes = np.concatenate([slopes @ (totals / units)[..., None], slopes - np.eye(count + 1, count, -1)], axis=2)
     return np.linalg.pinv(np.nan_to_num(slopes, posinf=0, neginf=0))
 
@@ -96,7 +101,7 @@ def _population(per_capita: Array, totals: Array) -> Array:
     return np.exp(np.where(known, logs, 0).sum(axis=1) / known.sum(axis=1))
 
 
-def settle(model: Model, parameters: Array, mesh: Mesh, changes: Sequence[Change] = ()) -> tuple[Array, Array]:
+def settle(model: Model, parameters: Array, space: StateSpace, changes: Sequence[Change] = ()) -> tuple[Array, Array]:
     """Newton's method from the present totals: the parameters at the fixed point, and its population; or NaN.
 
     A step is kept if it shortens the next one (Deuflhard's test). The imbalance itself is no guide, since in a
@@ -108,13 +113,13 @@ def settle(model: Model, parameters: Array, mesh: Mesh, changes: Sequence[Change
     active, distance, reach = np.arange(members), np.full(members, np.inf), np.full(members, 0.5)
     with np.errstate(all="ignore"):
         for _ in range(80):
-            now, tried = _per_capita(model, trial, mesh, changes), trial[:, places]
+            now, tried = _per_capita(model, trial, space, changes), trial[:, places]
             population = _population(now, tried)
             gap, units = _imbalance(now, tried, population)
             done = np.abs(gap).max(axis=1) <= _SETTLED
             found[active[done]] = np.column_stack([population, tried])[done]
             kept = np.flatnonzero(~done & (_length(inverses[active], gap) < distance[active]))
-            inverse = _inverse_slopes(model, trial[kept], mesh, population[kept], now[kept], changes)
+            inverse = _inverse_slopes(model, trial[kept], space, population[kept], now[kept], changes)
             responds = np.abs(inverse[:, 0, 0]) > 1e-9  # λ is flat past a limit such as max(0, ...)
             kept, inverse, moved = kept[responds], inverse[responds], active[kept[responds]]
             # The others went too far, perhaps to where a rate is not valid.
@@ -139,33 +144,34 @@ def _length(inverses: Array, gaps: Array) -> Array:
     return np.linalg.norm((inverses @ gaps[..., None])[..., 0], axis=1)
 
 
-def population_at(model: Model, settled: Array, mesh: Mesh) -> Array:
+def population_at(model: Model, settled: Array, space: StateSpace) -> Array:
     """The population at the fixed point whose totals these parameters hold."""
     with np.errstate(all="ignore"):
-        return _population(_per_capita(model, settled, mesh, ()), settled[:, model.places("total")])
+        return _population(_per_capita(model, settled, space, ()), settled[:, model.places("total")])
 
 
-def population_slopes(model: Model, settled: Array, mesh: Mesh, places: Sequence[int], scales: Array) -> Array:
+def population_slopes(model: Model, settled: Array, space: StateSpace, places: Sequence[int], scales: Array) -> Array:
     """The derivative of that population by some parameters, whose steps are a small share of `scales`."""
     totals, slopes = settled[:, model.places("total")], np.zeros(scales.shape)
     with np.errstate(all="ignore"):
-        now = _per_capita(model, settled, mesh, ())
+        now = _per_capita(model, settled, space, ())
         population = _population(now, totals)
         units = _imbalance(now, totals, population)[1]
-        inverse = _inverse_slopes(model, settled, mesh, population, now, ())[:, 0]
+        inverse = _inverse_slopes(model, settled, space, population, now, ())[:, 0]
 
         def response(place: int, step: Array) -> Array:
             nudged = settled.copy()
             nudged[:, place] += step
-            change = _per_capita(model, nudged, mesh, ()) - now
+            change = _per_capita(model, nudged, space, ()) - now
             change[:, 1:] *= population[:, None] / units
             return -population * np.vecdot(inverse, change) / step
 
         for index, place in enumerate(places):
             step = scales[:, index] * _NUDGE / 10
-            slopes[:, index] = own = response(place, step)
-            if np.isnan(own[~np.isnan(population)]).any():  # as at a survival of 1
-                slopes[:, index] = np.where(np.isnan(own), response(place, -step), own)
+            slope = response(place, step)
+            if np.isnan(slope[~np.isnan(population)]).any():  # as at a survival of 1
+                slope = np.where(np.isnan(slope), response(place, -step), slope)
+            slopes[:, index] = slope
     return slopes
 
 
@@ -186,45 +192,51 @@ class Crowding:
     fixed_points: list[FixedPoint]  # from the smallest up
 
 
-def _even(mesh: Mesh) -> Array:
-    return np.r_[np.full(len(mesh.sizes), 1 / len(mesh.sizes)), np.zeros(len(mesh.stages))]
+def _even(space: StateSpace) -> Array:
+    return (np.arange(space.states) < space.sized.stop) / space.sized.stop
 
 
-def extreme_growth_rates(model: Model, parameters: Array, mesh: Mesh, changes: Sequence[Change] = ()) -> list[Array]:
+def extreme_growth_rates(
+    model: Model, parameters: Array, space: StateSpace, changes: Sequence[Change] = ()
+) -> list[Array]:
     """Each member's λ when it is very rare, and when it is very crowded."""
-    counts = np.tile(_even(mesh), (len(parameters), 1))
+    counts = np.tile(_even(space), (len(parameters), 1))
     with np.errstate(all="ignore"):
-        ends = [at_population(model, parameters, mesh, number * counts, changes) for number in (_FEWEST, _MOST)]
-        return [growth_rates(model, own, mesh, changes) for own in ends]
+        ends = [at_population(model, parameters, space, number * counts, changes) for number in (_FEWEST, _MOST)]
+        return [growth_rates(model, end, space, changes) for end in ends]
 
 
-def scan_populations(model: Model, estimate: Array, mesh: Mesh, changes: Sequence[Change] = ()) -> Crowding:
-    places, per_decade = model.places("total"), 4 if mesh.states <= DENSE_STATES else 1
+def scan_populations(model: Model, estimate: Array, space: StateSpace, changes: Sequence[Change] = ()) -> Crowding:
+    places = model.places("total")
+    per_decade = 4 if space.form == "dense" else 1
     numbers = np.geomspace(_FEWEST, _MOST, 1 + per_decade * round(np.log10(_MOST / _FEWEST)))
     with np.errstate(all="ignore"):
-        parameters = at_population(model, estimate[None], mesh, numbers[:, None] * _even(mesh), changes)
-        now = _per_capita(model, parameters, mesh, changes)
+        parameters = at_population(model, estimate[None], space, numbers[:, None] * _even(space), changes)
+        now = _per_capita(model, parameters, space, changes)
         for _ in range(1 if len(places) == 1 else 3):  # bring the totals into line with the stable structure
             valid = np.all(np.isfinite(now), axis=1, keepdims=True)
             totals = np.where(valid, numbers[:, None] * now[:, 1:], parameters[:, places])
-            now = _per_capita(model, parameters := with_totals(model, parameters, totals), mesh, changes)
+            now = _per_capita(model, parameters := with_totals(model, parameters, totals), space, changes)
     growing = now[:, 0] > _SETTLED
     before = np.flatnonzero(growing[:-1] != growing[1:])
-    settled, populations = settle(model, parameters[np.where(growing[before], before, before + 1)], mesh, changes)
+    settled, populations = settle(model, parameters[np.where(growing[before], before, before + 1)], space, changes)
     # A search that finds no root between its two populations, as at a jump, may stray to that of another.
-    strayed, found = np.abs(np.log(populations**2 / (numbers[before] * numbers[before + 1]))), list[FixedPoint]()
+    strayed = np.abs(np.log(populations**2 / (numbers[before] * numbers[before + 1])))
+    found: list[FixedPoint] = []
     for index in np.argsort(strayed)[: np.isfinite(populations).sum()]:
         if not any(np.isclose(populations[index], point.population, rtol=1e-4, atol=0) for point in found):
             found.append(FixedPoint(settled[index], float(populations[index]), bool(growing[before[index]])))
     return Crowding(numbers, parameters, now[:, 0], sorted(found, key=lambda point: point.population))
 
 
-def find_fixed_point(model: Model, estimate: Array, mesh: Mesh, changes: Sequence[Change] = ()) -> tuple[Array, float]:
+def find_fixed_point(
+    model: Model, estimate: Array, space: StateSpace, changes: Sequence[Change] = ()
+) -> tuple[Array, float]:
     """The parameters at the largest fixed point at which crowding stops growth, and its population.
 
     Where there is none, the population is NaN, and the totals are those of as near one individual as is valid.
     """
-    crowding = scan_populations(model, estimate, mesh, changes)
+    crowding = scan_populations(model, estimate, space, changes)
     if limiting := [point for point in crowding.fixed_points if point.limiting]:
         return limiting[-1].parameters, limiting[-1].population
     nearest = np.argmin(np.abs(np.log(crowding.populations)) + 100 * np.isnan(crowding.growth))

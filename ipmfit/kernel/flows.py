@@ -1,111 +1,147 @@
-"""The rate and the size distribution of each path at the states of a mesh, and whether they make sense."""
+"""The individuals on one path of the life cycle, and how they are carried from state to state.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+A path's part of the kernel is rate(x) × Π chance(new value on an axis | x). Survivors grow a year older, and
+offspring start at age 0. A trait that the path does not move keeps its value.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ipmfit.kernel.factors import Labelled
 from ipmfit.kernel.mesh import Mesh
-from ipmfit.messages import InputError, listed
-from ipmfit.rates.model import Level, Model, Path, free_names
-from ipmfit.rates.values import Change, Distribution, RateValues
-from ipmfit.spec.rates import SIZE
+from ipmfit.kernel.states import StateSpace
+from ipmfit.rates.distributions import Distribution
+from ipmfit.rates.model import Path
+from ipmfit.spec.rates import AGE, SIZE
 from ipmfit.types import Array
 
-# Given a way to read any array at the faulty member and state, gives the cause and the fix.
-Explanation = Callable[[Callable[[Array], float]], tuple[str, str]]
+
+def next_name(axis: str) -> str:
+    return f"{axis}_next"
+
+
+@dataclass(frozen=True)
+class Move:
+    """Where a path's individuals arrive on one axis: `size` or a trait."""
+
+    axis: str
+    rate: str  # that gives the distribution; empty for a lifelong effect, which offspring draw afresh
+    mesh: Mesh
+    given: dict[str, int]  # the axes that the distribution depends on, with their lengths; its columns combine them
+    distribution: Distribution
+    chances: Any = None  # members × classes × columns; or, for one member, a sparse array
+
+    @cached_property
+    def factor(self) -> Labelled:
+        shape = (len(self.chances), len(self.mesh), *self.given.values())
+        return Labelled(self.chances.reshape(shape), (next_name(self.axis), *self.given))
+
+    def member(self, index: int) -> "Move":
+        """For arithmetic alone: the distribution stays that of the batch."""
+        return replace(self, chances=self.chances[[index]]) if len(self.chances) > 1 else self
 
 
 @dataclass(frozen=True)
 class Flow:
-    """The individuals on one path, for one combination of the factors that their sizes depend on."""
+    """One path, for one combination of the factors and outcomes that its distributions depend on."""
 
     path: Path
-    rate: Array  # members × source states
-    distribution: Distribution | None
-    arrivals: Any  # members × target states × (source states or 1), or a sparse array
+    space: StateSpace
+    rate: Array  # members × the states that it leaves
+    moves: tuple[Move, ...]  # that of size comes first
+
+    @property
+    def source(self) -> slice:
+        return self.space.span(self.path.source)
+
+    @property
+    def target(self) -> slice:
+        return self.space.span(self.path.target)
+
+    @property
+    def size_move(self) -> Move | None:
+        return self.moves[0] if self.path.size else None
+
+    @property
+    def arrivals(self) -> Any:
+        """Without ages or traits: members × target states × (source states or 1), or a sparse array."""
+        return self.moves[0].chances if self.moves else np.ones((1, 1, 1))
+
+    def member(self, index: int) -> "Flow":
+        return replace(self, rate=self.rate[[index]], moves=tuple(move.member(index) for move in self.moves))
+
+    def forward(self, leaving: Array) -> Array:
+        """Where individuals arrive, from the numbers that leave each state. The rate is not applied."""
+        if self.space.form == "factored":
+            return self._aged(self._carried(leaving, len(self.moves), self._arrival_axes))
+        if not isinstance(self.arrivals, np.ndarray):
+            return np.asarray((self.arrivals @ leaving.T).T)
+        if self.arrivals.shape[2] == 1:
+            return np.asarray(self.arrivals[..., 0] * leaving.sum(axis=1, keepdims=True))
+        return (self.arrivals @ leaving[..., None])[..., 0]
+
+    def backward(self, values: Array) -> Array:
+        """For each state that they leave, or for all alike, the mean of some values over where they arrive."""
+        if self.space.form == "factored":
+            return self._carried_back(values)
+        if isinstance(self.arrivals, np.ndarray):
+            return (values[:, None] @ self.arrivals)[:, 0]
+        return np.asarray((self.arrivals.T @ values.T).T)
+
+    def by_column(self, move: Move, leaving: Array) -> Array:
+        """The numbers that leave each state, as the numbers that meet each column of a move's distribution."""
+        earlier = 1 if next_name(SIZE) in move.given else 0
+        return self._carried(leaving, earlier, tuple(move.given)).grouped(tuple(move.given))
+
+    @cached_property
+    def _arrival_axes(self) -> tuple[str, ...]:
+        """Those of the target's grid, but that age is still the one that individuals had."""
+        moved = [move.axis for move in self.moves]
+        axes = [next_name(axis) if axis in moved else axis for axis in self.space.grid(self.path.target)]
+        return tuple(axis for axis in axes if axis != AGE or self.path.kind == "survival")
+
+    def _carried(self, leaving: Array, moves: int, wanted: tuple[str, ...]) -> Labelled:
+        """Through the first few moves. An axis is summed over as soon as nothing more depends on it."""
+        source = self.path.source
+        counts = Labelled(leaving.reshape(len(leaving), *self.space.shape(source)), tuple(self.space.grid(source)))
+        for index, move in enumerate(self.moves[:moves]):
+            needed = [axis for later in self.moves[index + 1 : moves] for axis in later.given]
+            counts = counts.times(move.factor, {*wanted, *needed})
+        return counts.summed_to(wanted)
+
+    def _aged(self, counts: Labelled) -> Array:
+        arrived = counts.grouped([AGE], [axis for axis in self._arrival_axes if axis != AGE])
+        if self.space.ages == 1:
+            return arrived[:, 0]
+        aged = np.zeros((len(arrived), self.space.ages, arrived.shape[2]))
+        if self.path.kind == "survival":
+            aged[:, 1:] = arrived[:, :-1]
+            aged[:, -1] += arrived[:, -1]  # the last class is open
+        else:
+            aged[:, :1] = arrived
+        return aged.reshape(len(aged), -1)
+
+    def _carried_back(self, values: Array) -> Array:
+        source_axes, ages = tuple(self.space.grid(self.path.source)), self.space.ages
+        there = values.reshape(len(values), *self.space.shape(self.path.target))
+        if ages > 1:
+            next_age = np.minimum(np.arange(ages) + 1, ages - 1)
+            there = there[:, next_age] if self.path.kind == "survival" else there[:, 0]
+        worth = Labelled(there, self._arrival_axes)
+        for index in reversed(range(len(self.moves))):
+            still_to_come = [next_name(move.axis) for move in self.moves[:index]]
+            worth = worth.times(self.moves[index].factor, {*source_axes, *still_to_come})
+        spread = worth.grouped(*([axis] for axis in source_axes))
+        shape = self.space.shape(self.path.source)
+        return np.broadcast_to(spread, (len(spread), *shape)).reshape(len(spread), math.prod(shape))
 
 
-def unmeshed_flows(
-    model: Model, parameters: Array, mesh: Mesh, changes: Sequence[Change] = ()
-) -> tuple[list[Flow], Array, InputError | None]:
-    """The flows without their arrivals, which members are valid, and what is wrong with the first that is not."""
-    members, known = len(parameters), dict[tuple[tuple[str, Level], ...], RateValues]()
-    valid, faults, flows = np.ones(members, bool), list[InputError](), list[Flow]()
-
-    def values_for(levels: dict[str, Level]) -> RateValues:
-        key = tuple(levels.items())
-        return known.get(key) or known.setdefault(key, RateValues(model, parameters, mesh.sizes, levels, changes))
-
-    def refuse(faulty: Array, source: str, explain: Explanation) -> None:
-        if faulty.any():
-            member, state = np.argwhere(faulty)[0]
-            cause, fix = explain(lambda array: np.broadcast_to(array, faulty.shape)[member, state])
-            where = f"at size {round(mesh.sizes[state], 12):.4g}" if source == SIZE else f"in the stage `{source}`"
-            faults.append(InputError(f"{where}, {cause}", place="rates", fix=fix))
-            valid[faulty.any(axis=1)] = False
-
-    for path in model.paths:
-        shape = (members, len(mesh.sizes) if path.source == SIZE else 1)
-        of_sizes = model.uses(path.size) if path.size else set()
-        rates: dict[tuple[tuple[str, Level], ...], Array] = {}
-        for levels, share in model.mixture(parameters, *free_names(path.rate), *of_sizes):
-            values = values_for(levels)
-            rate = np.broadcast_to(values.expression(path.rate)[:, : shape[1]], shape)
-            refuse(~(rate >= 0) | np.isinf(rate), path.source, _explain_rate(path, values, shape[1]))
-            key = tuple(pair for pair in levels.items() if pair[0] in of_sizes)
-            rates[key] = rates.get(key, 0) + share * rate
-        for key, rate in rates.items():
-            sizes = values_for(dict(key)).distribution(path.size).columns(slice(shape[1])) if path.size else None
-            if sizes:
-                refuse(~sizes.allowed() & (rate > 0), path.source, _explain_distribution(path, sizes))
-            flows.append(Flow(path, rate, sizes, None))
-    surviving = [flow for flow in flows if flow.path.kind == "survival"]
-    total = summed_rates(surviving, mesh, members)
-    for source in dict.fromkeys(flow.path.source for flow in surviving):
-        own = total[:, mesh.span(source)]
-        refuse(own > 1 + 1e-9, source, _explain_survival(own, [f.path for f in surviving if f.path.source == source]))
-    return flows, valid, faults[0] if faults else None
-
-
-def _explain_rate(path: Path, values: RateValues, states: int) -> Explanation:
-    def explain(there: Callable[[Array], float]) -> tuple[str, str]:
-        value = there(values.expression(path.rate)[:, :states])
-        parts = [name for name in free_names(path.rate) if name in values.model.rates]
-        shown = listed(f"{name} = {there(values.number(name)[:, :states]):.4g}" for name in parts)
-        cause = f"the rate `{path.rate}` is {'negative' if value < 0 else 'not a finite number'}"
-        fix = "Correct the rate, keep it in range with max(), or narrow `mesh.bounds`."
-        fix += " A ratio of sums needs a sum above zero." * ("nan" in shown)
-        return cause + (f" ({shown})." if shown else "."), fix
-
-    return explain
-
-
-def _explain_distribution(path: Path, distribution: Distribution) -> Explanation:
-    def explain(there: Callable[[Array], float]) -> tuple[str, str]:
-        shown = []
-        for part in distribution.components:
-            named = [*zip((p.name for p in part.family.parameters), part.values, strict=True)]
-            named += [("weight", part.weight)] * bool(len(distribution.components) > 1 or there(part.weight) != 1)
-            shown.append(listed(f"{name} = {there(value):.4g}" for name, value in named))
-        fix = "A spread must be above 0, `lower` below `upper`, and weights sum to 1. Mend it, or narrow `mesh.bounds`."
-        return f"`{path.size}` is no distribution ({'; '.join(shown)}).", fix
-
-    return explain
-
-
-def _explain_survival(total: Array, paths: list[Path]) -> Explanation:
-    def explain(there: Callable[[Array], float]) -> tuple[str, str]:
-        rates = " + ".join(dict.fromkeys(f"`{path.rate}`" for path in paths))
-        fix = "Survival is a probability: use logistic() or min(..., 1). New individuals need `kind: reproduction`."
-        return f"the survival paths ({rates}) sum to {there(total):.6g}, which is above 1.", fix
-
-    return explain
-
-
-def summed_rates(flows: list[Flow], mesh: Mesh, members: int) -> Array:
-    total = np.zeros((members, mesh.states))
+def summed_rates(flows: list[Flow], space: StateSpace, members: int) -> Array:
+    total = np.zeros((members, space.states))
     for flow in flows:
-        total[:, mesh.span(flow.path.source)] += flow.rate
+        total[:, flow.source] += flow.rate
     return total

@@ -3,25 +3,25 @@
 import numpy as np
 
 from ipmfit.kernel.assembly import batches, build_kernel
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Model
 from ipmfit.types import Array
 
 
-def gradient(model: Model, estimate: Array, mesh: Mesh, scales: Array | None = None) -> Array:
+def gradient(model: Model, estimate: Array, space: StateSpace, scales: Array | None = None) -> Array:
     """∂λ/∂θ = v · (∂K/∂θ) w for every parameter, with the kernel differenced centrally.
 
     A step is a small share of the parameter itself, or of its `scales`, so that the unit of size does not matter.
     """
-    found = build_kernel(model, estimate[None], mesh).dominant
+    found = build_kernel(model, estimate[None], space).dominant
     places = np.array(model.places("coefficient", "parameter", "statistic", "share", "random effect", "total"), int)
     sizes = np.abs(estimate) if scales is None else np.maximum(np.abs(estimate), scales)
     steps = 1e-6 * np.where(sizes > 0, sizes, 1)[places]
     moves = np.zeros((len(places), len(estimate)))
     moves[np.arange(len(places)), places] = steps
     heights = [np.zeros(0)]
-    for batch in batches(model, np.vstack([estimate + moves, estimate - moves]), mesh):
-        kernel = build_kernel(model, batch, mesh)
+    for batch in batches(model, np.vstack([estimate + moves, estimate - moves]), space):
+        kernel = build_kernel(model, batch, space)
         height = kernel.K.times(found.stable) @ found.reproductive_value[0]
         heights.append(np.where(kernel.valid, height, np.nan))
     above, below = np.split(np.concatenate(heights), 2)

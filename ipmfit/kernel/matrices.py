@@ -1,9 +1,11 @@
-"""Non-negative matrices in two forms with one interface. Vectors have a row for each member of a batch.
+"""Non-negative matrices with one interface. Vectors have a row for each member of a batch.
 
 A small mesh gives a dense batch. A large one gives a single banded matrix: growth moves individuals only a little,
-and what reaches far (the sizes of recruits, discrete stages) is a few outer products.
+and what reaches far (the sizes of recruits, discrete stages) is a few outer products. With ages or traits, see
+`factored.py`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -22,13 +24,48 @@ class Resolvent:
     converges: Array
 
 
+class Matrix(ABC):
+    """All that an analysis may ask of a kernel's matrix. A batch of one takes vectors with any number of rows."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """Of a vector: members × states."""
+
+    @abstractmethod
+    def times(self, counts: Array) -> Array:
+        """A n."""
+
+    @abstractmethod
+    def left_times(self, values: Array) -> Array:
+        """vᵀA."""
+
+    @abstractmethod
+    def resolvent(self, shift: float = 1.0) -> Resolvent: ...
+
+    @abstractmethod
+    def scaled(self, columns: Array) -> "Matrix":
+        """With each column multiplied by a number."""
+
+    @abstractmethod
+    def plus(self, arrivals: Array, departures: Array) -> "Matrix":
+        """A + arrivals @ departures, which are members × states × rank and members × rank × states."""
+
+    @abstractmethod
+    def member(self, index: int) -> "Matrix":
+        """One of the batch, as a batch of one."""
+
+    @abstractmethod
+    def part(self, rows: Array, columns: Array) -> Array:
+        """Some rows and columns of the first member."""
+
+
 @dataclass(frozen=True)
-class Dense:
+class Dense(Matrix):
     entries: Array  # members × to × from
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of a vector."""
         return self.entries.shape[0], self.entries.shape[1]
 
     def times(self, counts: Array) -> Array:
@@ -40,8 +77,13 @@ class Dense:
     def scaled(self, columns: Array) -> Self:
         return type(self)(self.entries * columns[..., None, :])
 
+    def plus(self, arrivals: Array, departures: Array) -> "Dense":
+        return Dense(self.entries + arrivals @ departures)
+
+    def member(self, index: int) -> "Dense":
+        return Dense(self.entries[[index]])
+
     def part(self, rows: Array, columns: Array) -> Array:
-        """Some rows and columns of the first member."""
         return self.entries[0][np.ix_(rows, columns)]
 
     def resolvent(self, shift: float = 1.0) -> Resolvent:
@@ -52,7 +94,7 @@ class Dense:
 
 
 @dataclass(frozen=True)
-class Banded:
+class Banded(Matrix):
     """band + arrivals @ departures."""
 
     band: Any  # a scipy sparse array, by columns
@@ -78,6 +120,12 @@ class Banded:
     def scaled(self, columns: Array) -> Self:
         columns = columns.reshape(1, -1)
         return type(self)(self.band.multiply(columns).tocsc(), self.arrivals, self.departures * columns)
+
+    def plus(self, arrivals: Array, departures: Array) -> "Banded":
+        return Banded(self.band, np.hstack([self.arrivals, arrivals[0]]), np.vstack([self.departures, departures[0]]))
+
+    def member(self, index: int) -> "Banded":
+        return self
 
     def part(self, rows: Array, columns: Array) -> Array:
         return self.band[:, columns].tocsr()[rows].toarray() + self.arrivals[rows] @ self.departures[:, columns]
@@ -109,6 +157,3 @@ class Banded:
             return factors.solve((values + values @ repeats @ self.departures).T, trans="T").T
 
         return Resolvent(times, left_times, np.array([True]))
-
-
-Matrix = Dense | Banded

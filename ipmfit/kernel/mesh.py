@@ -1,4 +1,7 @@
-"""Quadrature meshes, and the states of the matrix that stands for the kernel."""
+"""One axis of the state space as a quadrature mesh: ∫ f(z) dz ≈ Σ weights × f(nodes).
+
+The rules are those of Ellner, Childs and Rees (2016, sections 2.7 and 6.8).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,39 +27,52 @@ class Mesh:
     bounds: tuple[float, float]
     eviction: Eviction
     breaks: tuple[float, ...] = ()
-    stages: tuple[str, ...] = ()
-
-    @cached_property
-    def weights(self) -> Array:
-        return self._quadrature[1]
+    whole_numbers: bool = False  # then each number from one bound to the other is a node, with a bin of width 1
 
     @cached_property
     def nodes(self) -> Array:
         return self._quadrature[0]
 
     @cached_property
+    def weights(self) -> Array:
+        return self._quadrature[1]
+
+    @property
+    def limits(self) -> Array:
+        """What falls beyond these is evicted."""
+        margin = 0.5 if self.whole_numbers else 0.0
+        return np.array([self.bounds[0] - margin, self.bounds[1] + margin])
+
+    @cached_property
     def _quadrature(self) -> tuple[Array, Array]:
-        lower, upper = self.bounds
+        lower, upper = self.limits
         if self.rule != "gauss-legendre":
             width = (upper - lower) / self.points
             return lower + (np.arange(self.points) + 0.5) * width, np.full(self.points, width)
         cuts = [lower, *(cut for cut in self.breaks if lower < cut < upper), upper]
-        panels = _panels(cuts if len(cuts) <= self.points // 2 else [lower, upper], self.points)
-        nodes = [start + (end - start) * (_legendre(n)[0] + 1) / 2 for start, end, n in panels]
-        return np.concatenate(nodes), np.concatenate([(end - start) / 2 * _legendre(n)[1] for start, end, n in panels])
+        if len(cuts) > self.points // 2:
+            cuts = [lower, upper]
+        nodes, weights = [], []
+        for start, end, count in _panels(cuts, self.points):
+            standard_nodes, standard_weights = _legendre(count)
+            nodes.append(start + (end - start) * (standard_nodes + 1) / 2)
+            weights.append((end - start) / 2 * standard_weights)
+        return np.concatenate(nodes), np.concatenate(weights)
 
     @cached_property
     def edges(self) -> Array:
         """The limits of the sizes that each node stands for."""
-        return np.r_[self.bounds[0], self.bounds[0] + np.cumsum(self.weights)[:-1], self.bounds[1]]
+        lower, upper = self.limits
+        return np.r_[lower, lower + np.cumsum(self.weights)[:-1], upper]
 
     @property
     def has_ends(self) -> bool:
+        """Whether there is a class at each end for those that leave the bounds."""
         return self.eviction == "ceiling"
 
     @cached_property
-    def sizes(self) -> Array:
-        """The size of each state that has one. These come first, in order: the end classes enclose the nodes."""
+    def values(self) -> Array:
+        """The size, or the trait, of each class in order: the end classes enclose the nodes."""
         if not self.has_ends:
             return self.nodes
         lower, upper = self.bounds
@@ -64,40 +80,43 @@ class Mesh:
         sliver = 1e-30 * (upper - lower)
         return np.r_[lower or sliver, self.nodes, upper or -sliver]
 
+    def __len__(self) -> int:
+        return self.points + 2 if self.has_ends else self.points
+
     @property
     def inside(self) -> slice:
-        """Where the nodes are among the states."""
-        return slice(int(self.has_ends), int(self.has_ends) + self.points)
-
-    @property
-    def states(self) -> int:
-        return self.points + 2 * self.has_ends + len(self.stages)
-
-    def span(self, stage: str) -> slice:
-        """The states of `size` or of a discrete stage."""
-        if stage == SIZE:
-            return slice(0, len(self.sizes))
-        index = len(self.sizes) + self.stages.index(stage)
-        return slice(index, index + 1)
+        """Where the nodes are among the classes."""
+        return slice(1, self.points + 1) if self.has_ends else slice(0, self.points)
 
     @property
     def kinds(self) -> list[str]:
-        """For each state: `size`, `below`, `above` or `stage`."""
-        return [BELOW] * self.has_ends + [SIZE] * self.points + [ABOVE] * self.has_ends + ["stage"] * len(self.stages)
+        """For each class: `size`, `below` or `above`."""
+        nodes = [SIZE] * self.points
+        return [BELOW, *nodes, ABOVE] if self.has_ends else nodes
 
     @cached_property
     def widths(self) -> Array:
-        """What a state's count is divided by to give a density; 1 for the end classes and the stages."""
-        widths = np.ones(self.states)
+        """What a class's count is divided by to give a density; 1 for the end classes."""
+        widths = np.ones(len(self))
         widths[self.inside] = self.weights
         return widths
 
-    def counted(self, sizes: Array) -> Array:
-        """Individuals as counts by state. Each is shared between the two nearest, which keeps their mean size."""
-        position = np.interp(sizes, self.sizes, np.arange(len(self.sizes)))
-        lower = np.minimum(position.astype(int), len(self.sizes) - 2)
-        upper_share = position - lower
-        return np.bincount(lower, 1 - upper_share, self.states) + np.bincount(lower + 1, upper_share, self.states)
+    def between(self, values: Array) -> tuple[Array, Array]:
+        """The class just below each value, and the share that the next one must take to keep the mean."""
+        position = np.interp(values, self.values, np.arange(len(self)))
+        lower = np.minimum(position.astype(int), len(self) - 2)
+        return lower, position - lower
+
+    def share_from(self, threshold: float) -> Array:
+        """For each class, the share of its individuals that are at this size or above."""
+        share = 1.0 * (self.values > threshold)
+        if self.whole_numbers:
+            share[self.inside] = self.nodes >= threshold
+        else:
+            share[self.inside] = np.clip((self.edges[1:] - threshold) / self.weights, 0, 1).round(9)
+        if self.has_ends:
+            share[-1] = 1
+        return share
 
 
 @lru_cache(maxsize=512)
@@ -112,7 +131,8 @@ def _panels(cuts: Sequence[float], points: int) -> list[tuple[float, float, int]
     counts = 1 + np.diff(np.round(np.r_[0, np.cumsum(shares)] * (points - len(lengths)))).astype(int)
     panels = []
     for start, end, count in zip(cuts, cuts[1:], counts, strict=False):
-        parts = -(-count // _LARGEST_PANEL)
-        ends, sizes = np.linspace(start, end, parts + 1), map(len, np.array_split(np.arange(count), parts))
+        parts = int(np.ceil(count / _LARGEST_PANEL))
+        ends = np.linspace(start, end, parts + 1)
+        sizes = map(len, np.array_split(np.arange(count), parts))
         panels += list(zip(ends, ends[1:], sizes, strict=False))
     return panels

@@ -1,48 +1,74 @@
-"""One kernel as tables."""
+"""One kernel as tables.
+
+With ages or traits, the tables by size hold what is summed or averaged over them in the stable population. That
+kernel has the same λ and the same stable sizes as the whole (Hooley 2000), though not the same life history.
+"""
 
 import numpy as np
 import pandas as pd
 
 from ipmfit.kernel.assembly import Kernel
-from ipmfit.kernel.mesh import Mesh
-from ipmfit.spec.rates import SIZE
+from ipmfit.kernel.matrices import Matrix
+from ipmfit.kernel.states import StateSpace
+from ipmfit.spec.rates import AGE, SIZE, STAGE
+from ipmfit.types import Array
 
 _COLUMNS_AT_ONCE = 256
 
 
-def describe_states(mesh: Mesh) -> pd.DataFrame:
-    """The columns that start every table with a row for each state. Only the nodes have a width."""
-    widths = np.full(mesh.states, np.nan)
-    widths[mesh.inside] = mesh.weights
-    return pd.DataFrame(
-        {
-            "state": np.arange(1, mesh.states + 1),
-            "kind": mesh.kinds,
-            "stage": [SIZE] * len(mesh.sizes) + list(mesh.stages),
-            "size": np.r_[np.clip(mesh.sizes.round(25), *mesh.bounds), np.full(len(mesh.stages), np.nan)],
-            "width": widths,
-        }
+def describe_states(space: StateSpace) -> pd.DataFrame:
+    """The columns that start every table with a row for each stage and size. Only the nodes have a width."""
+    parts = []
+    for stage, mesh in space.meshes.items():
+        widths = np.full(len(mesh), np.nan)
+        widths[mesh.inside] = mesh.weights
+        sizes = np.clip(mesh.values.round(25), *mesh.bounds)
+        parts.append((mesh.kinds, [stage] * len(mesh), sizes, widths))
+    parts += [([STAGE], [stage], np.full(1, np.nan), np.full(1, np.nan)) for stage in space.discrete_stages]
+    columns = dict(zip(("kind", STAGE, SIZE, "width"), map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    return pd.DataFrame({"state": np.arange(1, space.by_size.states + 1)} | columns)
+
+
+def describe_all_states(space: StateSpace) -> pd.DataFrame:
+    """The same for every state, with a column for its age and for each trait."""
+    states = describe_states(space).iloc[space.size_state].reset_index(drop=True)
+    others = [AGE, *space.trait_meshes] if space.ages > 1 else list(space.trait_meshes)
+    return states.assign(
+        state=np.arange(1, space.states + 1), **{axis: space.values(axis).round(25) for axis in others}
     )
 
 
 def state_table(kernel: Kernel) -> pd.DataFrame:
-    states, found = describe_states(kernel.mesh), kernel.dominant
+    space, found = kernel.space, kernel.dominant
+    states, shares = describe_states(space), space.shares_within_size(found.stable[0])
+    stable = space.summed_by_size(found.stable[0])
+    worth = space.summed_by_size(shares * found.reproductive_value[0])
     return states.assign(
-        stable_share=found.stable[0],
-        stable_density=found.stable[0] / states["width"],
-        reproductive_value=np.where(np.isfinite(found.reproductive_value[0]), found.reproductive_value[0], np.nan),
-        survival=kernel.rate("survival")[0],
-        reproduction=kernel.rate("reproduction")[0],
+        stable_share=stable,
+        stable_density=stable / states["width"],
+        reproductive_value=np.where(np.isfinite(worth), worth, np.nan),
+        survival=space.summed_by_size(shares * kernel.rate("survival")[0]),
+        reproduction=space.summed_by_size(shares * kernel.rate("reproduction")[0]),
     )
 
 
 def entry_table(kernel: Kernel) -> pd.DataFrame:
     """The entries of P and F that are not both zero: individuals in state `to` next time for each in state `from`."""
-    states, parts = np.arange(kernel.mesh.states), []
+    states, parts = np.arange(kernel.space.by_size.states), []
     for start in range(0, len(states), _COLUMNS_AT_ONCE):
         columns = states[start : start + _COLUMNS_AT_ONCE]
-        survival, reproduction = (matrix.part(states, columns).T for matrix in (kernel.survival, kernel.reproduction))
+        survival = _columns_by_size(kernel, kernel.survival, columns)
+        reproduction = _columns_by_size(kernel, kernel.reproduction, columns)
         source, target = np.nonzero(survival + reproduction > 1e-20)
         numbers = {"from": (columns[source] + 1).astype(np.int32), "to": (target + 1).astype(np.int32)}
         parts.append(pd.DataFrame({**numbers, "P": survival[source, target], "F": reproduction[source, target]}))
     return pd.concat(parts, ignore_index=True)
+
+
+def _columns_by_size(kernel: Kernel, matrix: Matrix, columns: Array) -> Array:
+    """A row for each of these columns."""
+    space = kernel.space
+    if space.by_size is space:
+        return matrix.part(np.arange(space.states), columns).T
+    starts = (space.size_state == columns[:, None]) * space.shares_within_size(kernel.dominant.stable)
+    return space.summed_by_size(matrix.times(starts))

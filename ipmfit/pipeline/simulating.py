@@ -34,14 +34,14 @@ def simulate_plan(
             study = study_mesh(model, fit.estimate, analysis.mesh, every_rule=False)
             estimates = [study.estimate] * years
             if model.years:
-                pooled = Member(model, study.estimate[None], study.mesh, study.coarsest_points)
-                by_year = parameters_by_year(pooled, counts_by_year(group.tables[CENSUS].frame, study.mesh)).parameters
+                pooled = Member(model, study.estimate[None], study.space, study.coarsest_points)
+                by_year = parameters_by_year(pooled, counts_by_year(group.tables[CENSUS].frame, study.space)).parameters
                 estimates = [by_year[year][0] for year in random.choice(model.years, years)]
             elif not model.density_dependent:
                 growth_rates[group.name] = study.value
-            census = simulate_transitions(model, estimates, study.mesh, individuals, random)
+            census = simulate_transitions(model, estimates, study.space, individuals, random)
             census["id"] += parts[-1]["id"].max() if parts else 0
-            parts.append((as_sightings(census, model.stages) if long else census).assign(**group.levels))
+            parts.append((as_sightings(census, model.discrete_stages) if long else census).assign(**group.levels))
     except InputError as fault:
         raise fault.at(plan.path.name) from None
     return pd.concat(parts, ignore_index=True), growth_rates

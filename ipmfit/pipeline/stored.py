@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.pipeline.graph import job_names
 from ipmfit.pipeline.job import Job
 from ipmfit.rates.fitting import Fit, fit_model
@@ -22,6 +22,11 @@ from ipmfit.uncertainty.replicates import Solver
 @cache
 def model_json() -> TypeAdapter[Model]:
     return TypeAdapter(Model)
+
+
+@cache
+def space_json() -> TypeAdapter[StateSpace]:
+    return TypeAdapter(StateSpace)
 
 
 def tables(job: Job) -> dict[str, Rows]:
@@ -73,20 +78,28 @@ class Solved(Estimated):
     mesh_error: float
 
     @property
-    def mesh(self) -> Mesh:
-        return self.solver.mesh
+    def space(self) -> StateSpace:
+        return self.solver.space
 
 
 def solved(job: Job) -> list[Solved]:
     by_group, found = {own.group: own for own in estimated(job)}, []
     for row in job.read("mesh_choice").rename(columns={"lambda": "value"}).itertuples():
-        own, bounds = by_group[row.group], (float(row.lower), float(row.upper))
-        mesh = Mesh(row.rule, int(row.points), bounds, row.eviction, tuple(row.breaks), own.model.stages)
+        own, space = by_group[row.group], space_json().validate_json(row.space)
         estimate = own.estimate.copy()
         estimate[own.model.places("total")] = row.totals
-        solver = Solver(mesh, int(row.coarsest_points), row.tolerance)
+        solver = Solver(space, int(row.coarsest_points), row.tolerance)
         found.append(
-            Solved(own.group, own.levels, own.model.within(bounds), estimate, own.chosen, solver, row.value, row.error)
+            Solved(
+                own.group,
+                own.levels,
+                own.model.within(job.analysis.mesh.bounds),
+                estimate,
+                own.chosen,
+                solver,
+                row.value,
+                row.error,
+            )
         )
     return found
 

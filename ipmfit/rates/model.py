@@ -4,7 +4,7 @@ Fitted and published models have this same form. The parameters themselves are k
 row for each member of a batch, so that one model serves the estimate, the bootstrap and every perturbation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -15,14 +15,15 @@ from ipmfit.messages import InputError
 from ipmfit.rates.design import Design
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.rows import label
-from ipmfit.spec.expressions import CENSUS_STATISTICS, names, parse
+from ipmfit.spec.expressions import CENSUS_STATISTICS, Number, names, parse
 from ipmfit.spec.formulas import Formula
-from ipmfit.spec.rates import SIZE
+from ipmfit.spec.rates import AGE, SIZE, SIZE_NEXT, STAGE
 from ipmfit.types import Array
 
 # Parameters that belong to no rate are filed under these names.
 PARAMETERS, COVARIATES, LIFE_CYCLE = "parameters", "covariates", "life_cycle"
 SIZE_NAMES = (SIZE, "parent_size")  # in a kernel, a recruit's parent is the individual that the column is about
+LIFELONG_BOUNDS = (-5.0, 5.0)  # of a lifelong effect, in standard deviations
 
 Level = str | float
 Kind = Literal["coefficient", "parameter", "statistic", "share", "random sd", "random effect", "yearly", "total"]
@@ -45,6 +46,17 @@ class Path:
     size: str | None = None
     source: str = SIZE
     target: str = SIZE
+    traits: tuple[tuple[str, str], ...] = ()  # each trait that changes, and the rate that gives its distribution
+
+    @property
+    def distributions(self) -> list[str]:
+        """The rates that say where individuals arrive."""
+        return [name for name in (self.size, *dict(self.traits).values()) if name]
+
+    @property
+    def names(self) -> list[str]:
+        """All that the path uses directly."""
+        return [*free_names(self.rate), *self.distributions]
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,12 @@ class GivenComponent:
     family: str
     values: tuple[str, ...]  # an expression for each of the family's parameters
     weight: str = "1"
+    truncate: tuple[float, float] | None = None
+    added_to: str | None = None  # `size` or a trait, where the distribution is that of an increment
+
+    @property
+    def is_exact(self) -> bool:
+        return self.family == "normal" and parse(self.values[1], rate=True) == Number(0.0)
 
 
 @dataclass(frozen=True)
@@ -105,8 +123,14 @@ Rate = Given | GivenDistribution | Fitted
 
 def expressions_of(rate: Rate) -> list[str]:
     if isinstance(rate, GivenDistribution):
-        return [text for component in rate.components for text in (component.weight, *component.values)]
+        return [text for part in rate.components for text in (part.weight, *part.values, part.added_to) if text]
     return [rate.expression] if isinstance(rate, Given) and rate.expression else []
+
+
+def given_expressions(paths: Sequence[Path], rates: Mapping[str, object]) -> list[tuple[str, str]]:
+    given = {name: rate for name, rate in rates.items() if isinstance(rate, Given | GivenDistribution)}
+    in_rates = [(name, text) for name, rate in given.items() for text in expressions_of(rate)]
+    return in_rates + [(LIFE_CYCLE, path.rate) for path in paths]
 
 
 def free_names(expression: str) -> list[str]:
@@ -134,6 +158,12 @@ class Model:
     years: tuple[float, ...] = ()  # the years that have a kernel of their own
     # Rates that keep their value at these sizes beyond them. Models with different bounds can then share a mesh.
     held: dict[str, tuple[float, float]] = field(default_factory=dict)
+    stage_bounds: dict[str, tuple[float, float]] = field(default_factory=dict)  # of the entries of `stages`
+    last_age: int | None = None
+    traits: dict[str, tuple[float, float]] = field(default_factory=dict)  # with their bounds
+    lifelong: dict[str, str] = field(default_factory=dict)  # the trait that stands for each rate's `(1 | id)`
+    typical: dict[str, float] = field(default_factory=dict)  # the age and traits for which curves are drawn
+    outcomes: dict[str, str] = field(default_factory=dict)  # columns that are predictors, and the rate of each
 
     @cached_property
     def place(self) -> dict[tuple[str, str], int]:
@@ -144,10 +174,49 @@ class Model:
         return [index for index, key in enumerate(self.keys) if key.kind in kinds]
 
     @cached_property
-    def stages(self) -> tuple[str, ...]:
-        """The discrete stages."""
+    def sized_stages(self) -> dict[str, tuple[float, float]]:
+        """The stages that have a size, with their bounds."""
+        if self.stage_bounds and not any(SIZE in (path.source, path.target) for path in self.paths):
+            return self.stage_bounds
+        return {SIZE: self.bounds} | self.stage_bounds
+
+    @cached_property
+    def discrete_stages(self) -> tuple[str, ...]:
         ends = (end for path in self.paths for end in (path.source, path.target))
-        return tuple(dict.fromkeys(end for end in ends if end != SIZE))
+        return tuple(dict.fromkeys(end for end in ends if end not in self.sized_stages))
+
+    def counts_sizes(self, stage: str) -> bool:
+        """Whether the sizes in a stage are whole numbers: they are where a count family gives any of them."""
+        rates = [self.rates[path.size] for path in self.paths if path.target == stage and path.size]
+        families = [rate.family for rate in rates if isinstance(rate, Fitted)]
+        families += [part.family for rate in rates if isinstance(rate, GivenDistribution) for part in rate.components]
+        return not all(FAMILIES[family].continuous for family in families)
+
+    @cached_property
+    def state_names(self) -> dict[str, str]:
+        """The names by which a rate can ask for an individual's state, and the state that each means."""
+        found = dict.fromkeys(SIZE_NAMES, SIZE)
+        if self.last_age is not None:
+            found |= {AGE: AGE, f"parent_{AGE}": AGE}
+        if self.stage_bounds:
+            found[STAGE] = STAGE
+        for trait in (*self.traits, *self.lifelong.values()):
+            found |= {trait: trait, f"parent_{trait}": trait}
+        if self.traits:
+            found[SIZE_NEXT] = SIZE_NEXT
+        return found
+
+    def states_behind(self, *used: str) -> set[str]:
+        """The states that some names depend on."""
+        return {self.state_names[name] for name in self.uses(*used) if name in self.state_names}
+
+    def outcomes_behind(self, *used: str) -> list[str]:
+        """The rates whose outcomes are predictors of these names, as flowering may be of growth."""
+        if not self.outcomes:
+            return []
+        rates = [self.rates.get(name) for name in self.uses(*used)]
+        predictors = {name for rate in rates if isinstance(rate, Fitted) for name in rate.predictors}
+        return [rate for column, rate in self.outcomes.items() if column in predictors]
 
     @property
     def density_dependent(self) -> bool:
@@ -155,16 +224,31 @@ class Model:
 
     @property
     def distributions(self) -> list[str]:
-        """The rates that give sizes."""
-        return list(dict.fromkeys(path.size for path in self.paths if path.size))
+        """The rates that give sizes or traits."""
+        return list(dict.fromkeys(name for path in self.paths for name in path.distributions))
+
+    def given_expressions(self) -> list[tuple[str, str]]:
+        """Each expression that the user wrote in a path or a rate, after the name of its owner."""
+        return given_expressions(self.paths, self.rates)
 
     def within(self, bounds: Literal["auto"] | tuple[float, float]) -> "Model":
         if bounds != "auto":
             return replace(self, bounds=bounds)
+        if SIZE not in self.sized_stages:
+            lower, upper = zip(*self.stage_bounds.values(), strict=True)
+            return replace(self, bounds=(min(lower), max(upper)))
         if not self.bounds[0] < self.bounds[1]:
             cause = "there is no range of sizes in a census to take the bounds from."
             raise InputError(cause, place="mesh.bounds", fix="Give them: `mesh: {bounds: [lower, upper]}`.")
         return self
+
+    def with_bounds(self, axis: str, bounds: tuple[float, float]) -> "Model":
+        """For the sizes of one stage, or for a trait."""
+        if axis in self.traits:
+            return replace(self, traits=self.traits | {axis: bounds})
+        if axis in self.stage_bounds:
+            return replace(self, stage_bounds=self.stage_bounds | {axis: bounds})
+        return replace(self, bounds=bounds)
 
     def uses(self, *used: str) -> set[str]:
         """These names, and all the rates, covariates and parameters that they depend on."""
@@ -173,6 +257,9 @@ class Model:
             rate = self.rates.get(name)
             if isinstance(rate, Fitted):
                 found.update(rate.predictors)
+                found |= self.uses(*(self.outcomes[column] for column in rate.predictors if column in self.outcomes))
+                if name in self.lifelong:
+                    found.add(self.lifelong[name])
             elif rate is not None:
                 found |= self.uses(*(inner for text in expressions_of(rate) for inner in free_names(text)))
         return found

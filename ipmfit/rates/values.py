@@ -1,19 +1,21 @@
-"""The values of a model's rates at some sizes, for a batch of parameters."""
+"""The values of a model's rates at some sizes or states, for a batch of parameters."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from ipmfit.messages import InputError
-from ipmfit.rates.families import FAMILIES, Family
+from ipmfit.rates.distributions import Component, Distribution, Exact, Truncated
+from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import (
     COVARIATES,
     LIFE_CYCLE,
     PARAMETERS,
-    SIZE_NAMES,
     Fitted,
     Given,
+    GivenComponent,
     GivenDistribution,
     Level,
     Model,
@@ -21,9 +23,13 @@ from ipmfit.rates.model import (
     level_term,
 )
 from ipmfit.rates.rows import as_text
-from ipmfit.spec.evaluation import Lookup, Value, evaluate_numbers
+from ipmfit.spec.evaluation import Lookup, Text, Value, evaluate_numbers
 from ipmfit.spec.expressions import BUILT_IN, Call, Name, parse, source
+from ipmfit.spec.rates import LIFELONG, SIZE, STAGE
 from ipmfit.types import Array
+
+# Individuals or states, as a value of each for `size`; and for `age`, `stage` and each trait, if the model has them.
+States = Mapping[str, Value]
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,10 @@ class Change:
     below: float | None = None
     within: tuple[float, float] = (-np.inf, np.inf)  # such as (0, 1) for a probability
 
+    @property
+    def depends_on_size(self) -> bool:
+        return self.above is not None or self.below is not None
+
     def applied(self, value: Array, sizes: Array) -> Array:
         changed = np.clip(self.multiply * value + self.add, *self.within)
         if self.above is not None:
@@ -49,76 +59,31 @@ class Change:
         return changed
 
 
-@dataclass(frozen=True)
-class Component:
-    """One family of a distribution. Each array has a row for each member and a column for each size, or just one."""
-
-    family: Family
-    values: tuple[Array, ...]
-    weight: Array
-    shift: Array
-
-    def cdf(self, size_next: Array) -> Array:
-        """With an axis for `size_next` between those of the members and the sizes."""
-        return self.family.cdf(size_next[:, None] - self.shift[:, None], *(v[:, None] for v in self.values))
-
-    def density(self, size_next: Array) -> Array:
-        return self.family.density(size_next[:, None] - self.shift[:, None], *(v[:, None] for v in self.values))
-
-    def columns(self, part: slice | Array) -> "Component":
-        weight, shift, *values = (a[:, part] if a.shape[1] > 1 else a for a in (self.weight, self.shift, *self.values))
-        return Component(self.family, tuple(values), weight, shift)
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """The sizes that individuals arrive with."""
-
-    components: tuple[Component, ...]
-
-    def cdf(self, size_next: Array) -> Array:
-        return self._mixed([component.cdf(size_next) for component in self.components])
-
-    def density(self, size_next: Array) -> Array:
-        return self._mixed([component.density(size_next) for component in self.components])
-
-    def _mixed(self, parts: list[Array]) -> Array:
-        if len(parts) == 1:
-            return parts[0]
-        return sum((c.weight[:, None] * part for c, part in zip(self.components, parts, strict=True)), np.array(0.0))
-
-    def mean(self) -> Array:
-        return sum((c.weight * (c.family.mean(*c.values) + c.shift) for c in self.components), np.array(0.0))
-
-    def columns(self, part: slice | Array) -> "Distribution":
-        return Distribution(tuple(component.columns(part) for component in self.components))
-
-    @property
-    def depends_on_size(self) -> bool:
-        return any(a.shape[1] > 1 for c in self.components for a in (c.weight, c.shift, *c.values))
-
-    def allowed(self) -> Array:
-        allowed = np.abs(sum(component.weight for component in self.components) - 1) < 1e-6
-        for component in self.components:
-            allowed = allowed & (component.weight >= 0) & component.family.allows(*component.values)
-        return allowed
-
-
 class RateValues:
-    """Evaluates rates on demand. Results have a row for each member and a column for each size, or just one."""
+    """Evaluates rates on demand. Results have a row for each member and a column for each state, or just one.
+
+    `at` may be sizes alone, as for a curve. Any age or trait is then the model's typical one.
+    """
 
     def __init__(
         self,
         model: Model,
         parameters: Array,
-        sizes: Array,
+        at: Array | States,
         levels: dict[str, Level] | None = None,
         changes: Sequence[Change] = (),
     ) -> None:
         self.model, self.parameters, self.changes = model, parameters, changes
-        self.sizes = np.atleast_2d(sizes)
+        self.at = at if isinstance(at, Mapping) else {SIZE: at}
+        self.sizes = np.atleast_2d(np.asarray(self.at[SIZE]))
         self.levels = model.levels | (levels or {})
         self._numbers: dict[str, Array] = {}
+
+    @property
+    def count(self) -> int:
+        """How many states there are."""
+        arrays = [value.codes if isinstance(value, Text) else value for value in self.at.values()]
+        return np.broadcast_shapes((1,), *map(np.shape, arrays))[-1]
 
     def expression(self, text: str, owner: str = LIFE_CYCLE) -> Array:
         try:
@@ -128,7 +93,7 @@ class RateValues:
 
     def given(self, numbers: dict[str, Array]) -> "RateValues":
         """The same, with some rates known, as when an individual has been seen to flower."""
-        known = RateValues(self.model, self.parameters, self.sizes, self.levels, self.changes)
+        known = RateValues(self.model, self.parameters, self.at, self.levels, self.changes)
         known._numbers.update(numbers)
         return known
 
@@ -148,20 +113,27 @@ class RateValues:
         return self._numbers[name]
 
     def distribution(self, name: str) -> Distribution:
-        rate, unshifted = self.model.rates[name], np.zeros((1, 1))
+        rate = self.model.rates[name]
         if isinstance(rate, GivenDistribution):
-            parts = [
-                (FAMILIES[c.family], tuple(self.expression(v, name) for v in c.values), self.expression(c.weight, name))
-                for c in rate.components
-            ]
+            components = tuple(self._component(part, name) for part in rate.components)
         else:
             assert isinstance(rate, Fitted)
-            parts = [(FAMILIES[rate.family], self.family_values(name), np.ones((1, 1)))]
-        distribution = Distribution(tuple(Component(*part, unshifted) for part in parts))
+            components = (
+                Component(FAMILIES[rate.family], self.family_values(name), np.ones((1, 1)), np.zeros((1, 1))),
+            )
         if not any(change.rate == name for change in self.changes):
-            return distribution
-        mean = distribution.mean()
-        return Distribution(tuple(Component(*part, self._changed(name, mean) - mean) for part in parts))
+            return Distribution(components)
+        mean = Distribution(components).mean()
+        shift = self._changed(name, mean) - mean
+        return Distribution(tuple(replace(part, shift=part.shift + shift) for part in components))
+
+    def _component(self, given: GivenComponent, name: str) -> Component:
+        family = Exact() if given.is_exact else FAMILIES[given.family]
+        if given.truncate:
+            family = Truncated(family, *given.truncate)
+        values = tuple(self.expression(text, name) for text in given.values)
+        shift = self.expression(given.added_to, name) if given.added_to else np.zeros((1, 1))
+        return Component(family, values, self.expression(given.weight, name), shift)
 
     def family_values(self, name: str) -> tuple[Array, ...]:
         """The parameters of a fitted rate's family. Random effects are zero, unless a level was set."""
@@ -179,6 +151,8 @@ class RateValues:
                 for factor in set(design.parsed.random) & set(self.model.levels):
                     if (name, effect := level_term(factor, self.model.levels[factor])) in self.model.place:
                         linear = linear + self._parameter(name, effect)
+                if not values and name in self.model.lifelong:
+                    linear = linear + self._parameter(name, f"sd({LIFELONG})") * self._state(self.model.lifelong[name])
                 values.append(parameter.natural(linear))
         return tuple(values)
 
@@ -189,8 +163,15 @@ class RateValues:
             if isinstance(node, Call):
                 return self._parameter(owner, source(node))
             name = node.name
-            if name in SIZE_NAMES:
+            state = self.model.state_names.get(name)
+            if state == SIZE:
                 return np.clip(self.sizes, *self.model.held[owner]) if owner in self.model.held else self.sizes
+            if state == STAGE:
+                return self.at.get(STAGE) or Text.single(next(iter(self.model.sized_stages)))
+            if state:
+                return self._state(state)
+            if name in self.model.outcomes and columns_only:
+                return self.number(self.model.outcomes[name])
             if name in self.model.rates and not columns_only:
                 return self.number(name)
             if (PARAMETERS, name) in self.model.place and not columns_only:
@@ -204,6 +185,9 @@ class RateValues:
 
         return value_of
 
+    def _state(self, name: str) -> Array:
+        return np.atleast_2d(np.asarray(self.at[name] if name in self.at else self.model.typical[name]))
+
     def _parameter(self, rate: str, term: str) -> Array:
         return self.parameters[:, self.model.place[rate, term], None]
 
@@ -214,16 +198,38 @@ class RateValues:
         return value
 
 
+def outcome_cases(values: RateValues, *used: str) -> Iterator[tuple[dict[str, float], RateValues, Array | float]]:
+    """Each combination of the outcomes that some rates have as predictors, the rates given it, and its chance."""
+    rates = values.model.outcomes_behind(*used)
+    for combination in product((0.0, 1.0), repeat=len(rates)):
+        happened = dict(zip(rates, combination, strict=True))
+        known = {name: np.full((1, 1), outcome) for name, outcome in happened.items()}
+        chance: Array | float = 1.0
+        for name, outcome in happened.items():
+            probability = values.given({other: known[other] for other in rates if other != name}).number(name)
+            chance = chance * (probability if outcome else 1 - probability)
+        yield happened, values.given(known) if known else values, chance
+
+
+def cases(
+    model: Model, parameters: Array, at: Array | States, changes: Sequence[Change], *used: str
+) -> Iterator[tuple[RateValues, Array]]:
+    """The rates for each combination of the factors and outcomes that some names depend on, and its share."""
+    for levels, share in model.mixture(parameters, *used):
+        for _, values, chance in outcome_cases(RateValues(model, parameters, at, levels, changes), *used):
+            yield values, share * chance
+
+
 def mean_value(
     model: Model,
     parameters: Array,
-    sizes: Array,
+    at: Array | States,
     expression: str,
     changes: Sequence[Change] = (),
     owner: str = LIFE_CYCLE,
 ) -> Array:
-    """An expression over rates at each size, averaged over the mix of factors: members × sizes."""
-    total = np.zeros((len(parameters), np.shape(sizes)[-1]))
-    for levels, share in model.mixture(parameters, *free_names(expression)):
-        total += share * RateValues(model, parameters, sizes, levels, changes).expression(expression, owner)
+    """An expression over rates at some sizes or states, averaged over factors and outcomes: members × states."""
+    total = np.zeros((len(parameters), RateValues(model, parameters, at).count))
+    for values, share in cases(model, parameters, at, changes, *free_names(expression)):
+        total += share * values.expression(expression, owner)
     return total

@@ -7,9 +7,10 @@ import numpy as np
 
 from ipmfit.kernel.equilibrium import NO_TOTAL, summed, totals_in_order
 from ipmfit.messages import InputError
+from ipmfit.rates.distributions import Distribution
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import Fitted, Given, Level, Model, Path, free_names
-from ipmfit.rates.values import Change, Distribution, RateValues, mean_value
+from ipmfit.rates.values import Change, RateValues, mean_value
 from ipmfit.spec.numerics import Eviction
 from ipmfit.spec.rates import SIZE
 from ipmfit.types import Array
@@ -63,7 +64,7 @@ def step(
 
     Flowering and the seed count are drawn first, as a census would record them, and the paths use what was drawn.
     """
-    count, stages = len(individuals), (SIZE, *model.stages)
+    count, stages = len(individuals), (SIZE, *model.discrete_stages)
     sizes = np.clip(np.nan_to_num(individuals.size, nan=sum(model.bounds) / 2), *model.bounds)
     parameters = _with_totals(model, estimate, sizes[individuals.stage == 0], changes)
     shares = estimate[model.places("share")]

@@ -1,5 +1,7 @@
 """The default rates, and what can be told from an analysis file before any data is read."""
 
+import math
+
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.expressions import CENSUS_STATISTICS, names, parse
 from ipmfit.spec.formulas import parse_formula
@@ -30,6 +32,13 @@ def default_conditions(analysis: Analysis, rate: str) -> list[str]:
     if rate in DEFAULT_FITS and (usual := DEFAULT_FITS[rate].where):
         conditions.append(usual)
     return conditions
+
+
+def lowest_possible_size(analysis: Analysis, lower_bound: float) -> float:
+    """A census's sizes that are no logs, and are never negative, are heights or the like, and cannot be."""
+    if analysis.census is None or lower_bound < 0 or "log" in str(analysis.census.columns.get(SIZE, "")).lower():
+        return -math.inf
+    return 0.0
 
 
 def options_of(rate: FitSpec) -> list[FitSpec]:

@@ -28,11 +28,13 @@ class StartClass(Section):
     sd: float | None = Field(None, ge=0)
     """Spreads the sizes normally around `size`."""
     stage: str | None = None
-    """A discrete stage, in place of a size."""
+    """A discrete stage, in place of a size; or, where several stages have a size, the one that this is in."""
+    age: int | None = Field(None, ge=0)
+    """By default, as in the stable population at that size."""
 
     @model_validator(mode="after")
     def _size_or_stage(self) -> Self:
-        if (self.size is None) == (self.stage is None):
+        if self.size is None and self.stage is None:
             raise InputError("this needs either a `size` or a `stage`.", fix="Write it like `{size: 2, count: 50}`.")
         if self.sd is not None and not isinstance(self.size, float):
             raise InputError("`sd` goes with a single size.", fix="Write it like `{size: 2, sd: 0.5, count: 50}`.")

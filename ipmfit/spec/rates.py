@@ -8,7 +8,9 @@ from ipmfit.messages import InputError
 from ipmfit.spec.base import Expression, RateExpression, Section
 from ipmfit.spec.formulas import parse_formula
 
-SIZE = "size"  # the continuous state; any other name in `from` or `to` is a discrete stage
+SIZE = "size"  # the continuous state, and the stage that has it unless `stages` names others
+SIZE_NEXT, AGE, STAGE = "size_next", "age", "stage"
+LIFELONG = "id"  # the random factor whose effects an individual keeps for life
 OUTCOMES = ("flowering", "seeds")  # optional columns of a census, each with a rate of its name
 
 

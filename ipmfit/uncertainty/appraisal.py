@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipmfit.kernel.gradient import gradient
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice, listed
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.rows import CENSUS
@@ -34,9 +34,11 @@ class Appraisal:
     notices: list[Notice]
 
 
-def appraise(fit: Fit, mesh: Mesh, value: float, replicates: Array, scheme: Scheme, spec: BootstrapSpec) -> Appraisal:
+def appraise(
+    fit: Fit, space: StateSpace, value: float, replicates: Array, scheme: Scheme, spec: BootstrapSpec
+) -> Appraisal:
     matrix = delta.covariance(fit, scheme)
-    slopes = gradient(fit.model, fit.estimate, mesh, np.sqrt(np.diag(matrix)))
+    slopes = gradient(fit.model, fit.estimate, space, np.sqrt(np.diag(matrix)))
     acceleration, variance = delta.acceleration(fit, scheme, slopes), max(float(slopes @ matrix @ slopes), 0)
     known = replicates[~np.isnan(replicates)]
     se, declining = (float(known.std(ddof=1)), float(np.mean(known < 1))) if len(known) > 1 else (np.nan, np.nan)

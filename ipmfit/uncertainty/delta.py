@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmfit.kernel.gradient import gradient
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import Model
 from ipmfit.rates.rows import CENSUS
@@ -72,9 +72,9 @@ def variance_by_rate(model: Model, slopes: Array, matrix: Array) -> dict[str, tu
     return parts
 
 
-def standard_error(model: Model, estimate: Array, mesh: Mesh, matrix: Array) -> float:
+def standard_error(model: Model, estimate: Array, space: StateSpace, matrix: Array) -> float:
     """Of λ, from the covariance of the parameters; 0 for a model that is wholly given."""
     if not matrix.any():
         return 0.0
-    slopes = gradient(model, estimate, mesh, np.sqrt(np.diag(matrix)))
+    slopes = gradient(model, estimate, space, np.sqrt(np.diag(matrix)))
     return float(np.sqrt(max(slopes @ matrix @ slopes, 0)))

@@ -6,8 +6,8 @@ import numpy as np
 
 from ipmfit.analysis.comparison.ltre import Part, contributions
 from ipmfit.analysis.comparison.meshes import Member
-from ipmfit.kernel.assembly import DENSE_STATES, batches
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.assembly import batches
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice
 from ipmfit.rates.rows import CENSUS, Rows
 from ipmfit.spec.numerics import BootstrapSpec
@@ -37,22 +37,22 @@ def difference_interval(group: Array, reference: Array, level: float, freedom: i
     return {"lower": found.lower, "upper": found.upper, "se": float(se), "share_above": float(above)}
 
 
-def ltre_replicates(mesh: Mesh, pairs: int) -> int:
+def ltre_replicates(space: StateSpace, pairs: int) -> int:
     """How many replicates each comparison can afford: none, where they would be too few for an interval."""
     fewest, most = _LTRE_REPLICATES
-    affordable = _LTRE_ENTRIES // (pairs * max(mesh.states, 40) ** 2)
-    if pairs == 1 and mesh.states <= DENSE_STATES:
+    affordable = _LTRE_ENTRIES // (pairs * max(space.entries, 40**2))
+    if pairs == 1 and space.form != "banded":
         affordable = max(affordable, fewest)
     return min(most, affordable) if affordable >= fewest else 0
 
 
 def contribution_intervals(
-    group: Member, reference: Member, mesh: Mesh, parts: Sequence[Part], level: float, freedom: int | None
+    group: Member, reference: Member, space: StateSpace, parts: Sequence[Part], level: float, freedom: int | None
 ) -> dict[str, list[float]]:
     """The lower and upper limit of each part's contribution. The members' parameters are their replicates."""
     drawn = [
-        contributions(group.taking(group.parameters[run]), reference.taking(reference.parameters[run]), mesh, parts)
-        for run in batches(group.model, np.arange(len(group.parameters)), mesh)
+        contributions(group.taking(group.parameters[run]), reference.taking(reference.parameters[run]), space, parts)
+        for run in batches(group.model, np.arange(len(group.parameters)), space)
     ]
     found = [interval(own, level, freedom=freedom) for own in np.concatenate(drawn).sum(axis=2).T]
     return {"lower": [own.lower for own in found], "upper": [own.upper for own in found]}

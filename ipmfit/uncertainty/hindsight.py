@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ipmfit.diagnostics.convergence import study_mesh
-from ipmfit.kernel.breaks import find_breaks
+from ipmfit.kernel.breaks import with_model_breaks
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import COVARIATES
@@ -42,17 +43,18 @@ def without_each_year(fit: Fit, years: Array) -> tuple[Array, Array]:
 def growth_with_interval(fit: Fit, analysis: Analysis, solver: Solver) -> dict[str, float]:
     """λ, with an interval by the delta method. `solver` belongs to the whole census, and says where to start."""
     model, spec = fit.model.within(analysis.mesh.bounds), analysis.bootstrap
-    breaks = find_breaks(model, fit.estimate, model.bounds) if solver.mesh.breaks else ()
-    mesh = replace(solver.mesh, bounds=model.bounds, breaks=breaks)
-    value = float(replace(solver, mesh=mesh).growth_rates(model, fit.estimate[None])[0][0])
+    space = StateSpace.of(model, solver.space.rule, solver.space.points, solver.space.eviction)
+    if any(axis.breaks for axis in solver.space.axes):
+        space = with_model_breaks(space, model, fit.estimate)
+    value = float(replace(solver, space=space).growth_rates(model, fit.estimate[None])[0][0])
     if np.isnan(value):  # this finds a finer mesh, or says what is wrong
         study = study_mesh(model, fit.estimate, analysis.mesh, every_rule=False)
-        value, mesh = study.value, study.mesh
+        value, space = study.value, study.space
     else:
-        mesh = replace(mesh, points=solver.coarsest_points)
+        space = replace(space, points=solver.coarsest_points)
     se = half = np.nan
     with suppress(InputError):  # a unit that is missing from some rows, which only a bootstrap has to refuse
         if freedom := freedom_of(fit.tables[CENSUS], spec):
-            se = delta.standard_error(model, fit.estimate, mesh, delta.covariance(fit, Scheme.of(spec)))
+            se = delta.standard_error(model, fit.estimate, space, delta.covariance(fit, Scheme.of(spec)))
             half = np.sqrt(1 + 1 / freedom) * stdtrit(freedom, (1 + spec.level) / 2) * se  # as `interval` widens
     return {"lambda": value, "lower": np.maximum(value - half, 0), "upper": value + half, "se": se}

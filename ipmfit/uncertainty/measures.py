@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipmfit.analysis.demography import Demography
-from ipmfit.analysis.life_history.passage import passage_mesh
+from ipmfit.analysis.life_history.passage import passage_space
 from ipmfit.analysis.measures import Measure, Measured
 from ipmfit.diagnostics.convergence import LADDER
-from ipmfit.kernel.assembly import DENSE_STATES, batches, growth_rates
-from ipmfit.kernel.breaks import find_breaks
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.assembly import batches, growth_rates
+from ipmfit.kernel.breaks import with_model_breaks
+from ipmfit.kernel.states import DENSE_STATES, StateSpace
 from ipmfit.messages import Notice
 from ipmfit.spec.numerics import BootstrapSpec
 from ipmfit.types import Array
@@ -43,8 +43,8 @@ class IntervalRule:
         return found[0].reshape(np.shape(estimates)), found[1].reshape(np.shape(estimates))
 
 
-def sample_size(replicates: int, mesh: Mesh, groups: int) -> int:
-    one_in = next(one_in for states, one_in in _SHARES if max(mesh.states, _cost(mesh)) <= states)
+def sample_size(replicates: int, space: StateSpace, groups: int) -> int:
+    one_in = next(one_in for states, one_in in _SHARES if max(space.entries**0.5, _cost(space)) <= states)
     return min(replicates, max(replicates, _FEWEST) // max(one_in, 10 * (groups > _MANY_GROUPS)))
 
 
@@ -67,37 +67,39 @@ def spread_over(values: Array, count: int) -> Array:
     return order[np.round(np.arange(1, count + 1) * (len(order) + 1) / (count + 1)).astype(int) - 1]
 
 
-def coarsest_mesh(
-    drawn: Demography, values: Array, tolerance: float, suits: Callable[[Mesh], bool] = lambda _: True
-) -> Mesh:
+def coarsest_space(
+    drawn: Demography, values: Array, tolerance: float, suits: Callable[[StateSpace], bool] = lambda _: True
+) -> StateSpace:
     """The fewest points that give some replicates the λ that they have in `values`, and that `suits` accepts."""
-    model, mesh, changes = drawn.model, drawn.mesh, drawn.changes
+    model, space, changes = drawn.model, drawn.space, drawn.changes
     probes = spread_over(values, PROBES)
     if not len(probes):
-        return mesh
-    breaks = mesh.breaks or find_breaks(model, drawn.parameters[probes[len(probes) // 2]], mesh.bounds, changes)
-    trials = [replace(mesh, rule="gauss-legendre", points=points, breaks=breaks) for points in LADDER if points >= 13]
-    trials += [replace(trial, rule=mesh.rule) for trial in trials if mesh.rule != "gauss-legendre"]
-    for trial in sorted((trial for trial in trials if _cost(trial) < _cost(mesh)), key=_cost):
+        return space
+    panels = space
+    if not any(axis.breaks for axis in space.axes):
+        panels = with_model_breaks(space, model, drawn.parameters[probes[len(probes) // 2]], changes)
+    trials = [replace(panels, rule="gauss-legendre", points=points) for points in LADDER if points >= 13]
+    trials += [replace(trial, rule=space.rule) for trial in trials if space.rule != "gauss-legendre"]
+    for trial in sorted((trial for trial in trials if _cost(trial) < _cost(space)), key=_cost):
         agree = (
             np.abs(growth_rates(model, drawn.parameters[own], trial, changes) - values[own]).max(initial=0) < tolerance
             for own in (probes[:1], probes[1:])
         )
         if all(agree) and suits(trial):
             return trial
-    return mesh
+    return space
 
 
-def _cost(mesh: Mesh) -> int:
+def _cost(space: StateSpace) -> int:
     """Equal bins have to be cut finer for the time to reach a size."""
-    return (passage_mesh(mesh, ()).points + mesh.points) // 2
+    return (passage_space(space, ()).points + space.points) // 2
 
 
-def reproduces(measured: Measured, demography: Demography) -> Callable[[Mesh], bool]:
+def reproduces(measured: Measured, demography: Demography) -> Callable[[StateSpace], bool]:
     """Whether a mesh gives these estimates again. λ alone can miss an error in a part that matters little to it."""
 
-    def suits(mesh: Mesh) -> bool:
-        again = measured.measure(demography.on(mesh))
+    def suits(space: StateSpace) -> bool:
+        again = measured.measure(demography.on(space))
         return all(
             np.allclose(again[name][0], own, rtol=1e-3, atol=1e-6) or not np.isfinite(own).all()
             for name, own in measured.estimates.items()
@@ -109,7 +111,7 @@ def reproduces(measured: Measured, demography: Demography) -> Callable[[Mesh], b
 def replicated(measures: Sequence[Measure], drawn: Demography) -> list[dict[str, Array]]:
     """Each measure for each member. They are taken batch by batch, so that they share each batch's kernels."""
     parts = []
-    for batch in batches(drawn.model, drawn.parameters, drawn.mesh):
+    for batch in batches(drawn.model, drawn.parameters, drawn.space):
         own = replace(drawn, parameters=batch)
         parts.append([measure(own) for measure in measures])
     return [{name: np.concatenate([part[name] for part in own]) for name in own[0]} for own in zip(*parts, strict=True)]

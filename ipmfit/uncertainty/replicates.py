@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipmfit.diagnostics.convergence import LADDER, Convergence
-from ipmfit.kernel.assembly import TooLarge, growth_rates
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.assembly import growth_rates
+from ipmfit.kernel.chances import TooLarge
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Model
 from ipmfit.rates.values import Change
 from ipmfit.spec.numerics import MeshSpec
@@ -22,25 +23,25 @@ _FURTHER_RUNGS = 5
 class Solver:
     """A mesh, and how to refine it for parameters that need more, such as a resample with a narrow recruit size."""
 
-    mesh: Mesh
+    space: StateSpace
     coarsest_points: int  # equal to the mesh's own where it is not to be refined
     tolerance: float
 
     @classmethod
     def of(cls, convergence: Convergence, spec: MeshSpec) -> "Solver":
-        points = convergence.coarsest_points if convergence.converged else convergence.mesh.points
-        return cls(convergence.mesh, points, spec.tolerance)
+        points = convergence.coarsest_points if convergence.converged else convergence.space.points
+        return cls(convergence.space, points, spec.tolerance)
 
     def growth_rates(self, model: Model, parameters: Array, changes: Sequence[Change] = ()) -> tuple[Array, Array]:
         """λ for each member, NaN where it has none; and why. Each is refined until two meshes agree."""
         values, problems = np.full(len(parameters), np.nan), np.full(len(parameters), "", object)
         active = np.flatnonzero(~has_failed(parameters))
-        ladder = [self.mesh.points]
-        if self.coarsest_points < self.mesh.points:
+        ladder = [self.space.points]
+        if self.coarsest_points < self.space.points:
             ladder = [points for points in LADDER if points >= self.coarsest_points][: 3 + _FURTHER_RUNGS]
         for points in ladder:
             try:
-                finer = growth_rates(model, parameters[active], replace(self.mesh, points=points), changes)
+                finer = growth_rates(model, parameters[active], replace(self.space, points=points), changes)
             except TooLarge:
                 break
             settled = (np.abs(finer - values[active]) < self.tolerance) | (len(ladder) == 1)

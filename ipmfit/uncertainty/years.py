@@ -10,9 +10,9 @@ from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import stochastic_growth
 from ipmfit.analysis.years.risk import log_changes
-from ipmfit.kernel.assembly import DENSE_STATES, batches
+from ipmfit.kernel.assembly import batches
 from ipmfit.kernel.eigen import dominant_value
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice
 from ipmfit.types import Array
 from ipmfit.uncertainty.intervals import Interval
@@ -49,13 +49,13 @@ class YearReplicates:
             yield Notice("year-failures", finding, "Share the sparse rate among the years with `pooled: true`.")
 
 
-def affordable_replicates(mesh: Mesh, years: int) -> int:
-    fewest = 50 if mesh.states > DENSE_STATES else 200
-    return int(np.clip(_ENTRIES // (years * mesh.states**2), fewest, 2000 if years == 1 else 500))
+def affordable_replicates(space: StateSpace, years: int) -> int:
+    fewest = 50 if space.form != "dense" else 200
+    return int(np.clip(_ENTRIES // (years * space.entries), fewest, 2000 if years == 1 else 500))
 
 
 def replicate_years(
-    years: Sequence[Member], mesh: Mesh, start: Array, steps: int, random: np.random.Generator
+    years: Sequence[Member], space: StateSpace, start: Array, steps: int, random: np.random.Generator
 ) -> YearReplicates:
     """The members' parameters are their replicates.
 
@@ -65,22 +65,22 @@ def replicate_years(
     tried = len(years[0].parameters)
     values, mean_values = [np.zeros((0, len(years)))], [np.zeros(0)]
     growth, changes = defaultdict[str, list[Array]](list), defaultdict[str, list[Array]](list)
-    for run in batches(years[0].model, np.arange(tried), mesh):
-        kernels = [year.taking(year.parameters[run]).kernel(mesh) for year in years]
+    for run in batches(years[0].model, np.arange(tried), space):
+        kernels = [year.taking(year.parameters[run]).kernel(space) for year in years]
         valid = np.all([kernel.valid for kernel in kernels], axis=0)
         if not valid.any():
             continue
         if not valid.all():
-            kernels = [year.taking(year.parameters[run[valid]]).kernel(mesh) for year in years]
+            kernels = [year.taking(year.parameters[run[valid]]).kernel(space) for year in years]
         observed = Environment([kernel.K for kernel in kernels])
         values.append(np.column_stack([dominant_value(matrix) for matrix in observed.matrices]))
         mean_values.append(observed.dominant.value)
         constant = observed.without_variation()
-        changes[PARAMETERS].append(log_changes(constant, start, mesh, runs=1, steps=steps, random=random))
+        changes[PARAMETERS].append(log_changes(constant, start, space, runs=1, steps=steps, random=random))
         varying = {BOTH: observed, BOTH_OVER_YEARS: observed.resampled(random)} if len(years) > 1 else {}
         for source, own in varying.items():
             growth[source].append(stochastic_growth(own, random, runs=_RUNS, burn_in=_BURN_IN, steps=_STEPS)[0])
-            changes[source].append(log_changes(own, start, mesh, runs=_RUNS, steps=steps, random=random))
+            changes[source].append(log_changes(own, start, space, runs=_RUNS, steps=steps, random=random))
     joined = [{source: np.concatenate(parts) for source, parts in own.items()} for own in (growth, changes)]
     return YearReplicates(tried, np.concatenate(values), np.concatenate(mean_values), *joined)
 

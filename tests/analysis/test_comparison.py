@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from models import TUTORIAL, census, solved
 
 from ipmfit.analysis.comparison.ltre import contributions, parts_of
-from ipmfit.analysis.comparison.meshes import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.comparison.meshes import Member, coarse_space, shared_space
 from ipmfit.analysis.comparison.pairs import choose_pairs
 from ipmfit.messages import InputError
 from ipmfit.spec.comparisons import CompareSpec
@@ -16,16 +16,18 @@ from ipmfit.uncertainty.differences import difference_interval, joint_freedom
 
 def member(frame=None, **keys):
     own = solved(frame, **keys)
-    return Member(own.model, own.fit.estimate[None], own.study.mesh, own.study.coarsest_points)
+    return Member(own.model, own.fit.estimate[None], own.study.space, own.study.coarsest_points)
 
 
-def value(own, mesh=None):
-    return own.kernel(mesh or own.mesh).dominant.value[0]
+def value(own, space=None):
+    return own.kernel(space or own.space).dominant.value[0]
 
 
 def ltre(group, reference):
-    mesh, parts = shared_mesh([group, reference], 1e-7), parts_of(group.model, reference.model)
-    return dict(zip((part.name for part in parts), contributions(group, reference, mesh, parts)[0], strict=True)), mesh
+    space, parts = shared_space([group, reference], 1e-7), parts_of(group.model, reference.model)
+    return dict(
+        zip((part.name for part in parts), contributions(group, reference, space, parts)[0], strict=True)
+    ), space
 
 
 def numbers(**rates):
@@ -55,9 +57,9 @@ def test_contribution_lies_at_the_rate_and_the_sizes_that_differ():
     frame = census(600)
     rates = {"survival": "ifelse(size > 5, mean(high), 0.6)"}
     group, reference = (member(frame.assign(high=high), rates=rates) for high in (0.9, 0.7))
-    found, mesh = ltre(group, reference)
-    assert found["survival"][mesh.sizes > 5].sum() == pytest.approx(value(group) - value(reference), abs=5e-6)
-    assert not found["survival"][mesh.sizes < 5].any()
+    found, space = ltre(group, reference)
+    assert found["survival"][space.values("size") > 5].sum() == pytest.approx(value(group) - value(reference), abs=5e-6)
+    assert not found["survival"][space.values("size") < 5].any()
 
 
 def test_groups_with_different_plots_and_covariates_are_compared():
@@ -74,11 +76,11 @@ def test_groups_with_different_plots_and_covariates_are_compared():
 
 def test_coarse_mesh_is_small_and_keeps_lambda():
     own = member(rates=TUTORIAL, mesh={"bounds": [0, 10], "rule": "midpoint", "points": 400})
-    coarse = coarse_mesh([own], own.mesh)
+    coarse = coarse_space([own], own.space)
     assert coarse.points < 50
     assert value(own, coarse) == pytest.approx(value(own), abs=1e-4)
-    rough = replace(own.mesh, points=5)
-    assert coarse_mesh([own], rough) == rough
+    rough = replace(own.space, points=5)
+    assert coarse_space([own], rough) == rough
 
 
 def test_pairs_by_default():

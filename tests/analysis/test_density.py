@@ -136,7 +136,7 @@ def test_a_start_in_which_nobody_breeds_yet_is_no_fault():
 
 def test_a_banded_kernel_has_the_same_equilibrium():
     own = unstructured(0.5, "2 / (1 + total(1) / 100)")
-    found = run_of(own.on(replace(own.mesh, rule="cdf", points=BANDED["points"])))[0]
+    found = run_of(own.on(replace(own.space, rule="cdf", points=BANDED["points"])))[0]
     assert (found.equilibrium, found.stability) == pytest.approx((300, 0.625))
 
 

@@ -121,7 +121,7 @@ def test_the_unit_of_size_does_not_matter(unit):
     }
     scaled, plain = demography(rates=rates, mesh={"bounds": [0, 14 * unit]}), demography(rates=TUTORIAL)
     assert quantities(scaled) == pytest.approx(quantities(plain), rel=1e-5)
-    assert passage_targets((), scaled.mesh)[0] == pytest.approx(unit * np.array([3.5, 7, 10.5]), abs=0.51 * unit)
+    assert passage_targets((), scaled.space)[0] == pytest.approx(unit * np.array([3.5, 7, 10.5]), abs=0.51 * unit)
 
 
 def test_sizes_drawn_anew_each_year_reach_a_target_after_a_geometric_wait():
@@ -134,7 +134,7 @@ def test_sizes_drawn_anew_each_year_reach_a_target_after_a_geometric_wait():
 
 
 def test_a_target_beyond_the_bounds_is_left_out_with_a_warning():
-    targets, notices = passage_targets([3, 99], demography(rates=TUTORIAL).mesh)
+    targets, notices = passage_targets([3, 99], demography(rates=TUTORIAL).space)
     assert (targets, [notice.code for notice in notices]) == ([3], ["reach-outside"])
 
 
@@ -145,9 +145,9 @@ def test_a_seed_lives_its_time_in_the_bank_and_then_a_seedlings_life():
     assert in_bank == pytest.approx((1 + 0.2 * seedlings @ by_size) / 0.5)
 
 
-@pytest.mark.parametrize("mesh", [WIDE, WIDE | {"eviction": "none"}, BANDED])
-def test_where_nobody_dies_lifetimes_are_endless_even_if_some_are_evicted(mesh):
-    own = demography(rates=ageless(1, 0.1) | {"growth": normal("size + 0.5", 0.5)}, mesh=mesh)
+@pytest.mark.parametrize("space", [WIDE, WIDE | {"eviction": "none"}, BANDED])
+def test_where_nobody_dies_lifetimes_are_endless_even_if_some_are_evicted(space):
+    own = demography(rates=ageless(1, 0.1) | {"growth": normal("size + 0.5", 0.5)}, mesh=space)
     found = quantities(own)
     assert not np.isfinite([found[name] for name in ("life_expectancy", "R0", "generation_time")]).any()
     assert "immortal" in codes(own)

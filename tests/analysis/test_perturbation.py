@@ -101,8 +101,8 @@ def test_elasticities_sum_to_one_however_they_are_split(staying, slope, seeds):
 
 
 def test_surfaces_are_densities_that_do_not_depend_on_the_mesh():
-    def at(mesh, source, target):
-        table = surface_table(demography(rates=TUTORIAL, mesh=mesh).kernel).query("from_kind == to_kind == 'size'")
+    def at(space, source, target):
+        table = surface_table(demography(rates=TUTORIAL, mesh=space).kernel).query("from_kind == to_kind == 'size'")
         sizes, values = table["from_size"].unique(), []
         for column in ("kernel", "sensitivity", "elasticity"):
             grid = table[column].to_numpy().reshape(len(sizes), -1)
@@ -118,19 +118,19 @@ def test_surfaces_are_densities_that_do_not_depend_on_the_mesh():
 
 def test_the_sensitivity_surface_predicts_the_effect_of_a_bump_in_the_kernel():
     own = demography(rates=TUTORIAL)
-    table, states = surface_table(own.kernel), own.mesh.states
+    table, states = surface_table(own.kernel), own.space.states
     bump = 1e-6 * np.exp(-((table["from_size"] - 4) ** 2) - (table["to_size"] - 7) ** 2)
     bumped = own.kernel.K.entries[0] + (bump * table["to_width"].fillna(1)).to_numpy().reshape(states, -1).T
     predicted = integral(table.assign(gain=table["sensitivity"] * bump), "gain", "from_width", "to_width")
     assert predicted == pytest.approx(np.linalg.eigvals(bumped).real.max() - own.kernel.dominant.value[0], rel=1e-4)
 
 
-@pytest.mark.parametrize("mesh", [WIDE, BANDED])
-def test_break_even_has_the_closed_forms(mesh):
-    own = demography(rates=ageless(0.6, 0.25), mesh=mesh)
+@pytest.mark.parametrize("space", [WIDE, BANDED])
+def test_break_even_has_the_closed_forms(space):
+    own = demography(rates=ageless(0.6, 0.25), mesh=space)
     assert 1 + break_even(own, doubling(own, "survival"))[0] == pytest.approx(0.75 / 0.6, rel=1e-5)
     assert 1 + break_even(own, doubling(own, "seeds"))[0] == pytest.approx(0.4 / 0.25, rel=1e-5)
-    assert np.isinf(break_even(own := demography(rates=ageless(0.6, 1.5), mesh=mesh), doubling(own, "survival"))[0])
+    assert np.isinf(break_even(own := demography(rates=ageless(0.6, 1.5), mesh=space), doubling(own, "survival"))[0])
 
 
 @settings(max_examples=12)

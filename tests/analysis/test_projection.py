@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from life_cycles import BANK_AND_CLONES, agrees, demography
-from models import TUTORIAL
+from models import TUTORIAL, space_of
 
 from ipmfit.analysis.projection.forward import Start, choose_start, start_notices
 from ipmfit.analysis.projection.populations import Population, last_census
@@ -13,7 +13,7 @@ from ipmfit.spec.questions import ProjectionSpec
 
 
 def start_from(own, start, transitions=None, **settings):
-    return choose_start(ProjectionSpec(start=start, **settings), transitions, own.mesh)
+    return choose_start(ProjectionSpec(start=start, **settings), transitions, own.space)
 
 
 def test_the_projection_is_the_mean_of_simulated_populations():
@@ -67,7 +67,8 @@ def test_the_last_census_counts_survivors_and_recruits_of_each_plots_last_year()
         ("d", 2, "x", np.nan, 0.5, np.nan, True),
         ("e", 1, "y", 6.0, 7.0, 1, False),
     ]
-    found = last_census(pd.DataFrame(rows, columns=["id", "year", "plot", "size", "size_next", "survival", "recruit"]))
+    frame = pd.DataFrame(rows, columns=["id", "year", "plot", "size", "size_next", "survival", "recruit"])
+    found = last_census(frame, space_of("midpoint", 5, (0, 9), "none"))
     assert (sorted(found.sizes), found.counts.sum()) == ([0.5, 3, 4, 7], 4)
 
 
@@ -80,7 +81,7 @@ def test_a_seed_bank_that_nobody_counted_starts_in_its_stable_ratio():
 
 def test_a_start_on_the_wrong_scale_is_pointed_out():
     start = start_from(own := demography(rates=TUTORIAL), {"size": 150, "count": 5})
-    assert [notice.code for notice in start_notices(start, own.mesh)] == ["start-outside"]
+    assert [notice.code for notice in start_notices(start, own.space)] == ["start-outside"]
 
 
 @pytest.mark.parametrize(("start", "message"), [("observed", "no census"), ({"stage": "bnk", "count": 1}, "`bank`")])

@@ -13,8 +13,8 @@ def codes(study):
 
 @pytest.mark.parametrize(("points", "value"), MESH_TABLE.items())
 def test_the_tutorials_mesh_table_with_the_error_of_each_row(points, value):
-    mesh = {"bounds": [0, 14], "rule": "midpoint", "points": points, "eviction": "renormalise"}
-    study = solved(rates=TUTORIAL, mesh=mesh).study
+    space = {"bounds": [0, 14], "rule": "midpoint", "points": points, "eviction": "renormalise"}
+    study = solved(rates=TUTORIAL, mesh=space).study
     assert round(study.value, 5) == value
     assert study.error == pytest.approx(abs(value - 1.013297), abs=1e-5)
     assert codes(study) == ["mesh"] * (points < 15)
@@ -46,7 +46,7 @@ def test_a_jump_gets_a_panel_of_its_own():
     rates = ageless("ifelse(size > pi, 0.9, 0.2)", "0.01 * abs(size - 4)") | {"growth": afresh, "recruit_size": afresh}
     study = solved(rates=rates, mesh={"bounds": [-1, 11]}).study
     assert study.value == pytest.approx(0.9 - 0.07 * np.pi + 0.026, abs=1e-9)
-    assert study.mesh.points < 100
+    assert study.space.points < 100
 
 
 def test_a_slow_grower_is_solved_on_its_band():
@@ -57,7 +57,7 @@ def test_a_slow_grower_is_solved_on_its_band():
     age = np.arange(3000)
     fertility = 0.99**age * 0.5 * stats.norm.sf(8, 1 + 0.1 * age, np.sqrt(0.2**2 + 0.02**2 * age))
     exact = optimize.brentq(lambda value: fertility @ value ** -(age + 1.0) - 1, 1, 2, xtol=1e-12)
-    assert study.mesh.points > 500
+    assert study.space.points > 500
     assert study.value == pytest.approx(exact, abs=1e-6)
 
 

@@ -36,10 +36,10 @@ def test_the_tutorials_lowest_retained_fraction(tmp_path):
 
 
 def test_the_remedies_mend_the_warnings(tmp_path):
-    mesh = dict(TIGHT)
-    for remedy in run(tmp_path / "before", rates=TUTORIAL, mesh=mesh).table("warnings")["remedy"]:
-        mesh |= yaml.safe_load(re.search("`(mesh: .*?)`", remedy)[1])["mesh"]
-    after = run(tmp_path / "after", rates=TUTORIAL, mesh=mesh)
+    space = dict(TIGHT)
+    for remedy in run(tmp_path / "before", rates=TUTORIAL, mesh=space).table("warnings")["remedy"]:
+        space |= yaml.safe_load(re.search("`(mesh: .*?)`", remedy)[1])["mesh"]
+    after = run(tmp_path / "after", rates=TUTORIAL, mesh=space)
     assert not after.codes
     assert after.quantity("lambda")["estimate"] == pytest.approx(1.0132, abs=3e-4)
 

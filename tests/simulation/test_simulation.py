@@ -40,10 +40,10 @@ SEED_BANK = {key: example("seed-bank")[key] for key in ("life_cycle", "rates")} 
 @pytest.mark.parametrize("settings", [SEED_BANK, example("monkshood"), example("thistle")])
 def test_individuals_multiply_by_lambda(settings):
     found, random = solved(**settings), np.random.default_rng(4)
-    mesh, estimate = found.study.mesh, found.study.estimate
-    individuals = individuals_like(found.kernel.dominant.stable[0], mesh, 200_000, random)
+    space, estimate = found.study.space, found.study.estimate
+    individuals = individuals_like(found.kernel.dominant.stable[0], space, 200_000, random)
     for _ in range(2):
-        individuals = step(found.model, estimate, individuals, random, mesh.eviction).population
+        individuals = step(found.model, estimate, individuals, random, space.eviction).population
     assert np.sqrt(len(individuals) / 200_000) == pytest.approx(found.study.value, rel=0.015)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.kernel.assembly import Kernel, build_kernel
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import listed
 from ipmfit.rates.model import COVARIATES, LIFE_CYCLE, SIZE_NAMES, Given, Key, Model, free_names
 from ipmfit.types import Array
@@ -59,9 +59,9 @@ def parts_of(group: Model, reference: Model) -> list[Part]:
     return parts + [Part(f"mean of {name}", covariate=name) for name in covariates]
 
 
-def contributions(group: Member, reference: Member, mesh: Mesh, parts: Sequence[Part]) -> Array:
+def contributions(group: Member, reference: Member, space: StateSpace, parts: Sequence[Part]) -> Array:
     """Members × parts × states. NaN where no order of swapping gives valid kernels, as with a survival above 1."""
-    first, last = reference.kernel(mesh), group.kernel(mesh)
+    first, last = reference.kernel(space), group.kernel(space)
     sides = [(last.dominant.reproductive_value, first.dominant.stable)]
     sides += [(first.dominant.reproductive_value, last.dominant.stable)]
 
@@ -70,7 +70,7 @@ def contributions(group: Member, reference: Member, mesh: Mesh, parts: Sequence[
         return np.where((kernel.valid & first.valid & last.valid)[:, None], by_state, np.nan)
 
     def steps(order: Sequence[Part]) -> Array:
-        between = [_hybrid(group, reference, mesh, order[:count]) for count in range(1, len(order))]
+        between = [_hybrid(group, reference, space, order[:count]) for count in range(1, len(order))]
         return np.diff(np.stack([height(kernel) for kernel in (first, *between, last)], axis=1), axis=1)
 
     with np.errstate(all="ignore"):
@@ -81,9 +81,9 @@ def contributions(group: Member, reference: Member, mesh: Mesh, parts: Sequence[
     return np.where(np.isfinite(found), found, np.nan)
 
 
-def _hybrid(group: Member, reference: Member, mesh: Mesh, swapped: Sequence[Part]) -> Kernel:
+def _hybrid(group: Member, reference: Member, space: StateSpace, swapped: Sequence[Part]) -> Kernel:
     """The reference's kernel, with some parts of the group's."""
-    ours, theirs = group.model_on(mesh), reference.model_on(mesh)
+    ours, theirs = group.model_on(space), reference.model_on(space)
 
     def source(rate: str) -> Model:
         return ours if any(rate in part.rates for part in swapped) else theirs
@@ -107,4 +107,4 @@ def _hybrid(group: Member, reference: Member, mesh: Mesh, swapped: Sequence[Part
         levels=theirs.levels | ours.levels,
         held={name: source(name).held[name] for name in (*ours.rates, LIFE_CYCLE) if name in source(name).held},
     )
-    return build_kernel(model, np.column_stack([group.parameters[:, :0], *columns.values()]), mesh)
+    return build_kernel(model, np.column_stack([group.parameters[:, :0], *columns.values()]), space)

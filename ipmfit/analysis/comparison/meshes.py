@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipmfit.diagnostics.convergence import LADDER
-from ipmfit.kernel.assembly import DENSE_STATES, Kernel, TooLarge, build_kernel, growth_rates
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.assembly import Kernel, build_kernel, growth_rates
+from ipmfit.kernel.chances import TooLarge
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import LIFE_CYCLE, Model
 from ipmfit.types import Array
 
@@ -22,55 +23,58 @@ class Member:
 
     model: Model
     parameters: Array
-    mesh: Mesh
+    space: StateSpace
     coarsest_points: int  # the fewest that were enough; the mesh's own where the user fixed the number
 
-    def kernel(self, mesh: Mesh) -> Kernel:
-        return build_kernel(self.model_on(mesh), self.parameters, mesh)
+    def kernel(self, space: StateSpace) -> Kernel:
+        return build_kernel(self.model_on(space), self.parameters, space)
 
-    def model_on(self, mesh: Mesh) -> Model:
+    def model_on(self, space: StateSpace) -> Model:
         """Beyond the model's own bounds its rates keep their last values. Under the ceiling, that leaves λ as it is."""
-        if mesh.bounds == self.mesh.bounds:
+        if space.bounds == self.space.bounds or len(space.meshes) > 1:
             return self.model
-        own = float(self.mesh.bounds[0] or 1e-30), float(self.mesh.bounds[1] or -1e-30)  # as in `Mesh.sizes`
+        own = float(self.space.bounds[0] or 1e-30), float(self.space.bounds[1] or -1e-30)  # as in `Mesh.values`
         return replace(self.model, held=dict.fromkeys([*self.model.rates, LIFE_CYCLE], own))
 
     def taking(self, parameters: Array) -> "Member":
         return replace(self, parameters=parameters)
 
 
-def shared_mesh(members: Sequence[Member], tolerance: float) -> Mesh:
+def shared_space(members: Sequence[Member], tolerance: float) -> StateSpace:
     """A mesh over all the members' bounds, refined until no member's λ moves by more than the tolerance."""
-    meshes = [member.mesh for member in members]
-    bounds = min(mesh.bounds[0] for mesh in meshes), max(mesh.bounds[1] for mesh in meshes)
-    corners = {size for mesh in meshes for size in (*mesh.breaks, *mesh.bounds) if bounds[0] < size < bounds[1]}
-    mesh = replace(max(meshes, key=lambda own: own.points), bounds=bounds, breaks=tuple(sorted(corners)))
-    if all(member.coarsest_points == member.mesh.points for member in members):
-        return mesh
+    spaces, axes = [member.space for member in members], []
+    for alike in zip(*(space.axes for space in spaces), strict=True):
+        lower, upper = min(axis.bounds[0] for axis in alike), max(axis.bounds[1] for axis in alike)
+        corners = {size for axis in alike for size in (*axis.breaks, *axis.bounds) if lower < size < upper}
+        axes.append(replace(alike[0], bounds=(lower, upper), breaks=tuple(sorted(corners))))
+    space = max(spaces, key=lambda other: other.points).with_axes(axes)
+    bounds = space.bounds
+    if all(member.coarsest_points == member.space.points for member in members):
+        return space
     # A narrow model needs its nodes as close together over the whole range as it has them over its own.
-    fewest = max(own.coarsest_points * np.ptp(bounds) / np.ptp(own.mesh.bounds) for own in members)
+    fewest = max(own.coarsest_points * np.ptp(bounds) / np.ptp(own.space.bounds) for own in members)
     start = np.clip(0.8 * fewest, _FEWEST_POINTS, LADDER[-1])
     ladder = [points for points in LADDER if points >= start][: 2 + _FURTHER_RUNGS]
     before = None
     for points in ladder:
-        finer = replace(mesh, points=points)
+        finer = replace(space, points=points)
         try:
             values = _growth_rates(members, finer)
         except TooLarge:
             break
         if before is not None and not (np.abs(values - before) >= tolerance).any():
             break
-        mesh, before = finer, values
-    return mesh
+        space, before = finer, values
+    return space
 
 
-def coarse_mesh(members: Sequence[Member], mesh: Mesh) -> Mesh:
+def coarse_space(members: Sequence[Member], space: StateSpace) -> StateSpace:
     """A smaller mesh with all but the same λs, for what is resampled and has a larger error than that anyway."""
-    wanted, close = _growth_rates(members, mesh), None
-    for rule in dict.fromkeys(("gauss-legendre", mesh.rule)):
-        for points in (points for points in LADDER if _FEWEST_POINTS / 3 < points <= mesh.points):
-            smaller = replace(mesh, rule=rule, points=points)
-            if smaller.states > DENSE_STATES:
+    wanted, close = _growth_rates(members, space), None
+    for rule in dict.fromkeys(("gauss-legendre", space.rule)):
+        for points in (points for points in LADDER if _FEWEST_POINTS / 3 < points <= space.points):
+            smaller = replace(space, rule=rule, points=points)
+            if smaller.form == "banded":
                 break
             if not (np.abs(_growth_rates(members, smaller) - wanted) < _COARSE_TOLERANCE).all():
                 close = None
@@ -78,8 +82,8 @@ def coarse_mesh(members: Sequence[Member], mesh: Mesh) -> Mesh:
                 return close
             else:
                 close = smaller
-    return mesh
+    return space
 
 
-def _growth_rates(members: Sequence[Member], mesh: Mesh) -> Array:
-    return np.concatenate([growth_rates(own.model_on(mesh), own.parameters, mesh) for own in members])
+def _growth_rates(members: Sequence[Member], space: StateSpace) -> Array:
+    return np.concatenate([growth_rates(own.model_on(space), own.parameters, space) for own in members])

@@ -1,14 +1,14 @@
 """One step of a density-dependent model, many of them, and the step's linearisation at a fixed point."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.spectrum import leading_eigenvalues
-from ipmfit.kernel.assembly import DENSE_STATES, Kernel
+from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.equilibrium import at_population, total_weights
-from ipmfit.kernel.matrices import Banded, Dense, Matrix
+from ipmfit.kernel.matrices import Matrix
 from ipmfit.types import Array
 
 _NUDGE = 1e-5
@@ -30,23 +30,21 @@ class Dynamics:
     def is_slow(self) -> bool:
         """Whether each step has to discretise a distribution on a large mesh anew."""
         model = self.demography.model
-        return self.demography.mesh.states > DENSE_STATES and bool(
-            self.crowded_rates & model.uses(*model.distributions)
-        )
+        return self.demography.space.form != "dense" and bool(self.crowded_rates & model.uses(*model.distributions))
 
     def kernel_at(self, counts: Array) -> Kernel:
         own = self.demography
         with np.errstate(all="ignore"):
             return own.altered(
-                self.crowded_rates, at_population(own.model, own.parameters, own.mesh, counts, own.changes)
+                self.crowded_rates, at_population(own.model, own.parameters, own.space, counts, own.changes)
             )
 
     def step(self, counts: Array) -> Array:
         """NaN from where a rate is not valid at that population; infinite once it is beyond counting."""
-        if self.is_slow and len(counts) > 1:
+        if self.is_slow and len(counts) > len(self.demography.parameters):
             return np.concatenate([self.step(row[None]) for row in counts])
         kernel, numbers = self.kernel_at(counts), counts.sum(axis=1, keepdims=True)
-        after = np.where(kernel.valid[:, None], _advanced(kernel, counts), np.nan)
+        after = np.where(kernel.valid[:, None], kernel.advanced(counts), np.nan)
         return np.where(numbers > _TOO_MANY, np.inf, np.where(np.abs(numbers) < 1 / _TOO_MANY, 0, after))
 
     def run(self, counts: Array, steps: int) -> Array:
@@ -60,44 +58,25 @@ class Dynamics:
     def jacobian(self, population: Array) -> Matrix:
         """At the fixed point that the parameters hold: K + (∂Kn/∂totals)(∂totals/∂n), which is of low rank."""
         own = self.demography
-        model, mesh, places = own.model, own.mesh, own.model.places("total")
+        model, space, places = own.model, own.space, own.model.places("total")
         counts = population[:, None] * own.kernel.dominant.stable
 
         def weights_at(parameters: Array) -> Array:
-            return np.stack([total_weights(model, parameters, mesh, place, own.changes) for place in places], axis=1)
+            return np.stack([total_weights(model, parameters, space, place, own.changes) for place in places], axis=1)
 
         weights, effects, knock_on = weights_at(own.parameters), [], []
         for index, place in enumerate(places):
             step = _NUDGE * np.maximum(np.vecdot(np.abs(weights[:, index]), counts), 1e-300)[:, None]
             above, below = (own.parameters + sign * step * (np.arange(len(model.keys)) == place) for sign in (1, -1))
-            after = [_advanced(own.altered(self.crowded_rates, side), counts) for side in (above, below)]
+            after = [own.altered(self.crowded_rates, side).advanced(counts) for side in (above, below)]
             effects.append((after[0] - after[1]) / (2 * step))
             knock_on.append(np.vecdot(weights_at(above) - weights_at(below), counts[:, None]) / (2 * step))
         # A total may sum a rate that another total has changed.
         weights = np.linalg.solve(np.eye(len(places)) - np.nan_to_num(np.stack(knock_on, axis=2)), weights)
-        whole, effect = own.kernel.K, np.stack(effects, axis=2)
-        if isinstance(whole, Banded):
-            arrivals, departures = np.hstack([whole.arrivals, effect[0]]), np.vstack([whole.departures, weights[0]])
-            return replace(whole, arrivals=arrivals, departures=departures)
-        return Dense(whole.entries + effect @ weights)
+        return own.kernel.K.plus(np.stack(effects, axis=2), weights)
 
     def stability(self, population: Array) -> Array:
         """What a small disturbance is multiplied by at each step, in the long run. Below 1, it dies away."""
         with np.errstate(all="ignore"):
             leading = leading_eigenvalues(self.jacobian(population), np.ones(len(population)))[:, 0]
         return np.where(np.isfinite(population), np.abs(leading), np.nan)
-
-
-def _advanced(kernel: Kernel, counts: Array) -> Array:
-    """K n, path by path, which costs less than making K."""
-    after, mesh = np.zeros(counts.shape), kernel.mesh
-    for flow in kernel.flows:
-        leaving = flow.rate * counts[:, mesh.span(flow.path.source)]
-        if not isinstance(flow.arrivals, np.ndarray):
-            arriving = (flow.arrivals @ leaving.T).T
-        elif flow.arrivals.shape[2] == 1:
-            arriving = flow.arrivals[..., 0] * leaving.sum(axis=1, keepdims=True)
-        else:
-            arriving = (flow.arrivals @ leaving[..., None])[..., 0]
-        after[:, mesh.span(flow.path.target)] += arriving
-    return after

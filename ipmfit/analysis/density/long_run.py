@@ -54,7 +54,7 @@ class LongRun:
 
 def long_run(demography: Demography, start: Start, steps: int) -> LongRun:
     """For a batch of one: the fixed points, and trajectories from five numbers of individuals."""
-    crowding = scan_populations(demography.model, demography.parameters[0], demography.mesh, demography.changes)
+    crowding = scan_populations(demography.model, demography.parameters[0], demography.space, demography.changes)
 
     def at(point: FixedPoint) -> Demography:
         return replace(demography, parameters=point.parameters[None])

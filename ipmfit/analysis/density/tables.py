@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.density.dynamics import Dynamics
 from ipmfit.analysis.density.long_run import LongRun
@@ -34,7 +33,7 @@ def trajectories(found: LongRun) -> pd.DataFrame:
 
 
 def equilibrium_by_size(found: LongRun) -> pd.DataFrame:
-    cells = Cells(found.demography.mesh)
+    cells = found.demography.cells
     stable = cells.density(found.demography.kernel.dominant.stable)
     return cells.table({}, density=found.equilibrium * stable, stable_density=stable)
 
@@ -45,11 +44,11 @@ def settled(demography: Demography) -> tuple[Demography, Array]:
     A member with none keeps its totals. Its population is 0 if it dies out and infinite if it grows without limit:
     leaving those out would cut off the tails of an interval.
     """
-    model, mesh, changes = demography.model, demography.mesh, demography.changes
-    parameters, populations = settle(model, demography.parameters, mesh, changes)
+    model, space, changes = demography.model, demography.space, demography.changes
+    parameters, populations = settle(model, demography.parameters, space, changes)
     lost = np.isnan(populations)
     parameters[lost] = demography.parameters[lost]
-    rare, crowded = extreme_growth_rates(model, parameters[lost], mesh, changes)
+    rare, crowded = extreme_growth_rates(model, parameters[lost], space, changes)
     populations[lost] = np.select([crowded > 1, rare < 1], [np.inf, 0], np.nan)
     return replace(demography, parameters=parameters), populations
 
@@ -63,7 +62,7 @@ def only_at_fixed_points(measure: Measure) -> Measure:
 
 
 def stability(demography: Demography) -> dict[str, Array]:
-    population = population_at(demography.model, demography.parameters, demography.mesh)
+    population = population_at(demography.model, demography.parameters, demography.space)
     return {"equilibrium_stability": Dynamics(demography).stability(population)}
 
 
@@ -75,8 +74,8 @@ def equilibrium_sensitivities(demography: Demography, scales: Array) -> Measured
         values = own.parameters[:, places]
         sizes = np.maximum(np.abs(values), scales[places])
         sizes[sizes == 0] = 1
-        slopes = population_slopes(model, own.parameters, own.mesh, places, sizes)
-        population = population_at(model, own.parameters, own.mesh)
+        slopes = population_slopes(model, own.parameters, own.space, places, sizes)
+        population = population_at(model, own.parameters, own.space)
         return {"sensitivity": slopes, "elasticity": slopes * values / population[:, None]}
 
     return Measured.of(measure, demography, **coefficient_labels(demography))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ipmfit import limits
 from ipmfit.analysis.demography import Demography
+from ipmfit.spec.rates import SIZE
 
 _FEW_LEFT = 1e-4
 
@@ -14,7 +15,7 @@ def life_table(demography: Demography) -> pd.DataFrame:
 
     It runs until few are left and those have little of their reproduction still to come.
     """
-    mesh, lifetimes, cohort = demography.mesh, demography.lifetimes, demography.newborns
+    space, lifetimes, cohort = demography.space, demography.lifetimes, demography.newborns
     offspring = demography.kernel.reproduction.left_times(np.ones(cohort.shape))[0]
     to_come = lifetimes.visits.left_times(offspring[None])[0]
     cohorts = [cohort[0]]
@@ -23,8 +24,10 @@ def life_table(demography: Demography) -> pd.DataFrame:
     ):
         cohorts.append((cohort := lifetimes.survival.times(cohort))[0])
     counts = np.array(cohorts)
-    alive, sized = counts.sum(axis=1), counts[:, : len(mesh.sizes)]
+    alive, sized = counts.sum(axis=1), counts[:, space.sized]
     with np.errstate(all="ignore"):
-        fertility, mean_size = counts @ offspring / alive, sized @ mesh.sizes / sized.sum(axis=1)
+        fertility, mean_size = counts @ offspring / alive, sized @ space.values(SIZE)[space.sized] / sized.sum(axis=1)
+    if len(space.meshes) > 1:  # their sizes may be of different things
+        mean_size = np.full(len(counts), np.nan)
     columns = {"age": np.arange(len(counts)), "survivorship": alive, "fertility": fertility, "mean_size": mean_size}
     return pd.DataFrame(columns)

@@ -22,15 +22,15 @@ def before_reproducing(demography: Demography) -> tuple[Lifetimes, Array]:
     To reproduce is to flower, having first survived if the path to offspring says so. Where the model has no
     probability `flowering`, it is to leave at least one offspring, their number being Poisson.
     """
-    model, kernel, mesh = demography.model, demography.kernel, demography.mesh
+    model, kernel, space = demography.model, demography.kernel, demography.space
     paths = [path for path in model.paths if path.kind == "reproduction" and _uses_flowering(model, path)]
     if not paths or model.rates[FLOWERING] == Given("1") or not is_probability(demography, FLOWERING):
         chance = -np.expm1(-kernel.rate("reproduction"))
         return Lifetimes(kernel.survival.scaled(1 - chance)), chance
     chance, flows = np.zeros(kernel.K.shape), list[Flow]()
     for path in paths:
-        span, gates = mesh.span(path.source), " * ".join(source(Name(name)) for name in _gates(demography, path))
-        own = mean_value(model, demography.parameters, mesh.sizes, gates)[:, : span.stop - span.start]
+        span, gates = space.span(path.source), " * ".join(source(Name(name)) for name in _gates(demography, path))
+        own = mean_value(model, demography.parameters, space.at(path.source), gates)
         chance[:, span] = np.maximum(chance[:, span], np.nan_to_num(own))
     for path in (path for path in model.paths if path.kind == "survival"):
         own_flows = [flow for flow in kernel.flows if flow.path == path]
@@ -64,7 +64,7 @@ def _without_flowering(demography: Demography, path: Path, flows: list[Flow]) ->
     used, columns = (*free_names(path.rate), *of_sizes), flows[0].rate.shape[1]
     rates = {key(levels): np.zeros(flows[0].rate.shape) for levels, _ in model.mixture(parameters, *used)}
     for levels, share in model.mixture(parameters, FLOWERING, *used):
-        values = RateValues(model, parameters, demography.mesh.sizes, levels)
+        values = RateValues(model, parameters, demography.space.at(path.source), levels)
         rate = values.given({FLOWERING: np.zeros((1, 1))}).expression(path.rate) * (1 - values.number(FLOWERING))
         rates[key(levels)] += np.nan_to_num(share * rate[:, :columns]) * demography.kernel.valid[:, None]
     return [replace(flow, rate=rate) for flow, rate in zip(flows, rates.values(), strict=True)]

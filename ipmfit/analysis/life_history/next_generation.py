@@ -3,9 +3,8 @@
 import numpy as np
 
 from ipmfit.analysis.life_history.lifetimes import Lifetimes
-from ipmfit.analysis.spectrum import krylov_eigenpairs
 from ipmfit.kernel.assembly import Kernel
-from ipmfit.kernel.eigen import dominant, power_iteration
+from ipmfit.kernel.eigen import dominant, krylov_eigenpairs, power_iteration
 from ipmfit.kernel.matrices import Dense
 from ipmfit.types import Array
 
@@ -58,7 +57,10 @@ def _next_generation(kernel: Kernel, lifetimes: Lifetimes, guess: Array) -> tupl
     if len(rest) and isinstance(births, Dense) and isinstance(survival := lifetimes.survival, Dense):
         fundamental = np.linalg.inv(np.eye(births.shape[1]) - survival.entries[rest])
         generation[rest] = dominant(Dense(np.maximum(births.entries[rest] @ fundamental, 0))).stable
-    elif len(rest):
-        leading = np.abs(krylov_eigenpairs(offspring, births.shape[1], 1, "LR")[1][0])
+    elif len(rest) and len(guess) == 1:
+        leading = np.abs(krylov_eigenpairs(offspring, np.random.default_rng(0).random(births.shape[1]), 1, "LR")[1][0])
         generation = leading[None] / leading.sum()
+    elif len(rest):
+        with np.errstate(all="ignore"):
+            generation = power_iteration(offspring, generation, 96)[0]
     return offspring(generation).sum(axis=1), generation

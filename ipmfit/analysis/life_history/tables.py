@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.life_history.lifetimes import life_expectancy
 from ipmfit.analysis.life_history.maturity import before_reproducing
-from ipmfit.analysis.life_history.passage import before_reaching, passage_mesh
+from ipmfit.analysis.life_history.passage import before_reaching, passage_space
 from ipmfit.analysis.measures import Measured
 from ipmfit.types import Array
 
@@ -29,7 +28,7 @@ def newborn_quantities(demography: Demography) -> dict[str, Array]:
 
 
 def life_history_by_size(demography: Demography) -> pd.DataFrame:
-    cells, (lives, chance) = Cells(demography.mesh), before_reproducing(demography)
+    cells, (lives, chance) = demography.cells, before_reproducing(demography)
     (mean, variance), first = life_expectancy(demography.lifetimes), lives.waiting(chance)
     return cells.table(
         {},
@@ -52,12 +51,12 @@ def _passages(demography: Demography, targets: Sequence[float], *, newborn: bool
 
 def passage_of_newborns(demography: Demography, targets: Sequence[float]) -> Measured:
     def measure(own: Demography) -> dict[str, Array]:
-        return _passages(own.on(passage_mesh(own.mesh, targets)), targets, newborn=True)
+        return _passages(own.on(passage_space(own.space, targets)), targets, newborn=True)
 
     return Measured.of(measure, demography, target=targets)
 
 
 def passage_by_size(demography: Demography, targets: Sequence[float]) -> pd.DataFrame:
-    own = demography.on(passage_mesh(demography.mesh, targets))
-    cells, columns = Cells(own.mesh), _passages(own, targets, newborn=False)
+    own = demography.on(passage_space(demography.space, targets))
+    cells, columns = own.cells, _passages(own, targets, newborn=False)
     return cells.table({"target": targets}, **{name: cells.averaged(values) for name, values in columns.items()})

@@ -9,7 +9,7 @@ from ipmfit.analysis.perturbation.scenarios import Scenario
 from ipmfit.analysis.roles import allowed_range
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.eigen import dominant_value
-from ipmfit.kernel.matrices import Banded
+from ipmfit.kernel.matrices import Banded, Dense
 from ipmfit.rates.values import Change
 from ipmfit.types import Array
 
@@ -51,7 +51,10 @@ def _surplus(kernel: Kernel) -> Array:
     whole = kernel.K
     if isinstance(whole, Banded):
         return np.where(kernel.valid, _large_surplus(whole), np.nan)
-    whole.entries[~kernel.valid] = 1
+    if isinstance(whole, Dense):
+        whole.entries[~kernel.valid] = 1
+    else:
+        whole = whole.scaled(kernel.valid[:, None] * np.ones(whole.shape))
     return np.where(kernel.valid, dominant_value(whole) - 1, np.nan)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.roles import allowed_range
 from ipmfit.messages import InputError, Notice, suggest
-from ipmfit.rates.model import COVARIATES, PARAMETERS, Model, free_names
+from ipmfit.rates.model import COVARIATES, PARAMETERS, Model
 from ipmfit.rates.values import Change, mean_value
 from ipmfit.spec.expressions import Name, source
 from ipmfit.spec.questions import ChangeSpec
@@ -68,30 +68,32 @@ def _check(entry: ChangeSpec, model: Model) -> None:
     if entry.rate not in model.rates:
         fix = "Change a rate that uses it, or remove `above` and `below`."
         raise InputError(f"the parameter `{entry.rate}` is the same at all sizes.", fix=fix)
-    for path in (path for path in model.paths if path.source != SIZE):
-        if entry.rate in model.uses(*free_names(path.rate), *filter(None, [path.size])):
+    for path in (path for path in model.paths if path.source not in model.sized_stages):
+        if entry.rate in model.uses(*path.names):
             cause = f"`{entry.rate}` also applies in the stage `{path.source}`, where individuals have no size."
             raise InputError(cause, fix="Remove `above` and `below`, or give that path a rate of its own.")
 
 
 def scenario_notices(scenario: Scenario, demography: Demography) -> list[Notice]:
     """Where a change is not what the user wrote: it meets a cap, or it applies to no size."""
-    model, mesh, notices = demography.model, demography.mesh, []
+    model, space, notices = demography.model, demography.space, []
     parameters, changes = scenario.applied(model, demography.parameters)
+    all_sizes = space.values(SIZE)[space.sized]
     for index, change in enumerate(changes):
         subject, text = f"In the scenario `{scenario.name}`, `{change.rate}`", source(Name(change.rate))
-        if not Change(change.rate, 0, 1, change.above, change.below).applied(np.zeros(1), mesh.sizes).any():
-            lower, upper = mesh.bounds
+        if not Change(change.rate, 0, 1, change.above, change.below).applied(np.zeros(1), all_sizes).any():
+            lower, upper = space.bounds
             finding = f"{subject} changes at no size: the model's sizes run from {lower:.4g} to {upper:.4g}."
             remedy = "Give `above` and `below` on the scale of `size`, after any logarithm."
             notices.append(Notice("scenario-unused", finding, remedy))
         free = replace(change, within=(-np.inf, np.inf))
         with np.errstate(all="ignore"):
             kept, wanted = (
-                mean_value(model, parameters, mesh.sizes, text, [*changes[:index], last])[0] for last in (change, free)
+                mean_value(model, parameters, space.everywhere, text, [*changes[:index], last])[0, space.sized]
+                for last in (change, free)
             )
         if (cut := np.abs(kept - wanted) > 1e-9).any():
-            sizes, worst = mesh.sizes[cut].round(12), np.argmax(np.where(cut, np.abs(kept - wanted), 0))
+            sizes, worst = np.sort(all_sizes[cut]).round(12), np.argmax(np.where(cut, np.abs(kept - wanted), 0))
             share = demography.kernel.dominant.stable[0, : len(cut)][cut].sum()
             finding = (
                 f"{subject} would reach {wanted[worst]:.3g}, and is held at {int(wanted[worst] > kept[worst])} for "

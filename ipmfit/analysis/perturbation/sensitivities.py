@@ -12,7 +12,8 @@ import numpy as np
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.roles import is_distribution, rate_values
 from ipmfit.kernel.assembly import Kernel, growth_rates
-from ipmfit.kernel.breaks import find_breaks
+from ipmfit.kernel.breaks import with_model_breaks
+from ipmfit.kernel.chances import jumps_at_edges
 from ipmfit.kernel.flows import Flow
 from ipmfit.rates.model import COVARIATES, PARAMETERS, Model
 from ipmfit.rates.values import Change
@@ -25,31 +26,32 @@ class Sensitivities:
     """Results by state are members × states, and are shares: they sum to the total for all sizes."""
 
     def __init__(self, demography: Demography) -> None:
-        self.demography, self.model, self.mesh = demography, demography.model, demography.mesh
+        self.demography, self.model, self.space = demography, demography.model, demography.space
         self.kernel, self.found = demography.kernel, demography.kernel.dominant
-        self._worth = [self._arriving(flow, self.found.reproductive_value) for flow in self.kernel.flows]
+        self._worth = [self._arriving(flow) for flow in self.kernel.flows]
 
     def of_path(self, name: str) -> Array:
         """The elasticity by the state that individuals leave. Over all paths and states, it sums to 1."""
         shares = np.zeros(self.found.stable.shape)
         for flow, worth in zip(self.kernel.flows, self._worth, strict=True):
             if flow.path.name == name:
-                shares[:, self.mesh.span(flow.path.source)] += flow.rate * worth
+                shares[:, flow.source] += flow.rate * worth
         return shares * self.found.stable / self.found.value[:, None]
 
     def of_rate(self, name: str) -> tuple[Array, Array]:
         """The sensitivity and the elasticity by state. For a distribution, they are to a shift in its mean."""
         own, parameters = self.demography, self.demography.parameters
         values = np.nan_to_num(rate_values(own, name), posinf=0, neginf=0)
-        values = np.hstack([values, np.repeat(values[:, :1], len(self.mesh.stages), axis=1)])
         scale = np.vecdot(np.abs(values), self.found.stable)[:, None]
         scale = np.where(scale > 0, scale, 1)
         if is_distribution(self.model, name):
-            scale = np.full((1, 1), self.mesh.bounds[1] - self.mesh.bounds[0]) / 10
+            scale = np.full((1, 1), self.space.bounds[1] - self.space.bounds[0]) / 10
         sensitivity = self._slope(lambda h: own.altered({name}, parameters, [Change(name, add=h * scale)])) / scale
         sensitivity += self._missed_by_nodes(name)
         proportional = sensitivity * values
-        if self.model.uses(name) & set(self.model.factors):  # the rate is not the same at every level
+        if self.model.uses(name) & {*self.model.factors, *self.model.outcomes} - {
+            name
+        }:  # the rate is not the same at every level
             proportional = self._slope(lambda h: own.altered({name}, parameters, [Change(name, multiply=1 + h)]))
         return sensitivity, proportional / self.found.value[:, None]
 
@@ -62,12 +64,9 @@ class Sensitivities:
         touched = {key.term if key.rate in (PARAMETERS, COVARIATES) else key.rate}
         return self._slope(lambda h: own.altered(touched, own.parameters + h * moves)).sum(axis=1) / moves[:, place]
 
-    def _arriving(self, flow: Flow, values: Array) -> Array:
-        """The mean of some values over the states that a flow's individuals arrive in."""
-        values = values[:, self.mesh.span(flow.path.target)]
-        if isinstance(flow.arrivals, np.ndarray):
-            return (values[:, None] @ flow.arrivals)[:, 0]
-        return (flow.arrivals.T @ values.T).T
+    def _arriving(self, flow: Flow) -> Array:
+        """The mean reproductive value of the states that a flow's individuals arrive in."""
+        return flow.backward(self.found.reproductive_value[:, flow.target])
 
     def _slope(self, nudged: Callable[[float], Kernel]) -> Array:
         """A step may pass a survival of 1 without harm. Where it makes a rate undefined, it is taken the other way."""
@@ -80,27 +79,23 @@ class Sensitivities:
         gain = np.zeros(self.found.stable.shape)
         for new, old, worth in zip(changed.flows, self.kernel.flows, self._worth, strict=True):
             after = worth
-            if new.arrivals is not old.arrivals:
-                after = self._arriving(new, self.found.reproductive_value)
-                if new.distribution and old.distribution:
-                    after = np.where(new.distribution.allowed() | ~old.distribution.allowed(), after, np.nan)
-            gain[:, self.mesh.span(old.path.source)] += new.rate * after - old.rate * worth
+            moved = [pair for pair in zip(new.moves, old.moves, strict=True) if pair[0].chances is not pair[1].chances]
+            if moved:
+                after = self._arriving(new)
+            for now, before in moved:
+                undefined = ~now.distribution.allowed() & before.distribution.allowed()
+                after = np.where(undefined.any(axis=1, keepdims=True), np.nan, after)
+            gain[:, old.source] += new.rate * after - old.rate * worth
         return gain * self.found.stable
 
     def _missed_by_nodes(self, name: str) -> Array:
-        """A small shift leaves a uniform density the same at every node. Its worth is the slope of v across it."""
+        """A small shift moves the edges of a uniform or truncated density, and no node feels that."""
         missed = np.zeros(self.found.stable.shape)
-        mesh, worth = self.mesh, self.found.reproductive_value
         for flow in self.kernel.flows:
-            if flow.path.size != name or flow.distribution is None or mesh.rule == "cdf":
-                continue
-            for part in (part for part in flow.distribution.components if part.family.name == "uniform"):
-                lower, upper = (np.broadcast_to(edge, flow.rate.shape) for edge in part.values)
-                rise = [
-                    np.interp(b, mesh.sizes, v) - np.interp(a, mesh.sizes, v)
-                    for a, b, v in zip(lower, upper, worth[:, : len(mesh.sizes)], strict=True)
-                ]
-                missed[:, mesh.span(flow.path.source)] += flow.rate * part.weight * np.array(rise) / (upper - lower)
+            for move in flow.moves:
+                if move.rate == name and (jumps := jumps_at_edges(move)) is not None:
+                    moves = tuple(jumps if other is move else other for other in flow.moves)
+                    missed[:, flow.source] += flow.rate * self._arriving(replace(flow, moves=moves))
         return missed * self.found.stable
 
 
@@ -114,15 +109,15 @@ def threshold_sensitivities(demography: Demography) -> dict[int, float]:
 
     No node feels a small move of a jump, so the mesh's panels are moved with it.
     """
-    model, estimate, mesh = demography.model, demography.parameters[0], demography.mesh
+    model, estimate, space = demography.model, demography.parameters[0], demography.space
     places, found = model.places("parameter", "statistic"), dict[int, float]()
-    breaks = find_breaks(model, estimate, mesh.bounds) if places else ()
-    for place in places if breaks else ():
+    panels = replace(space, rule="gauss-legendre", points=max(space.points, 131 if space.form == "dense" else 60))
+    usual = with_model_breaks(panels, model, estimate) if places else panels.without_breaks()
+    for place in places if usual != panels.without_breaks() else ():
         step = 1e-4 * (abs(estimate[place]) or 1) * (np.arange(len(estimate)) == place)
-        sides = [(own, find_breaks(model, own, mesh.bounds)) for own in (estimate + step, estimate - step)]
-        if all(cuts != breaks for _, cuts in sides):
-            panels = replace(mesh, rule="gauss-legendre", points=max(mesh.points, 131))
-            above, below = (growth_rates(model, own[None], replace(panels, breaks=cuts))[0] for own, cuts in sides)
+        sides = [(moved, with_model_breaks(panels, model, moved)) for moved in (estimate + step, estimate - step)]
+        if all(shifted != usual for _, shifted in sides):
+            above, below = (growth_rates(model, moved[None], shifted)[0] for moved, shifted in sides)
             if np.isfinite(above - below):
                 found[place] = (above - below) / (2 * step[place])
     return found

@@ -12,7 +12,7 @@ def surface_table(kernel: Kernel) -> pd.DataFrame:
 
     So a small change δk moves λ by the integral of s δk, and e integrates to 1. End classes and stages have width 1.
     """
-    cells, found = Cells(kernel.mesh), kernel.dominant
+    cells, found = Cells(kernel.space, kernel.dominant.stable[0]), kernel.dominant
     stable, worth, count = found.stable[0], found.reproductive_value[0], len(cells.firsts)
     members = cells.of_state == np.arange(count)[:, None]
     # These have a row for each cell that individuals come from.
@@ -21,7 +21,7 @@ def surface_table(kernel: Kernel) -> pd.DataFrame:
         for matrix in (kernel.survival, kernel.reproduction)
     ]
     columns = {
-        "kernel": cells.density(kernel.K.times(members * kernel.mesh.widths)) / cells.widths[:, None],
+        "kernel": cells.density(kernel.K.times(members * cells.state_widths)) / cells.widths[:, None],
         "sensitivity": np.outer(cells.density(stable), cells.averaged(worth)),
         "elasticity": shares[0] + shares[1],
         "elasticity_survival": shares[0],

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.measures import Measured
 from ipmfit.analysis.perturbation.break_even import break_even, doubling
@@ -41,7 +40,7 @@ def path_elasticities(demography: Demography) -> Measured:
 
 
 def path_elasticities_by_size(demography: Demography) -> pd.DataFrame:
-    cells = Cells(demography.mesh)
+    cells = demography.cells
     return cells.table(_path_labels(demography.model), elasticity=cells.density(_of_paths(demography)))
 
 
@@ -67,7 +66,7 @@ def rate_sensitivities(demography: Demography) -> Measured:
 
 
 def rate_sensitivities_by_size(demography: Demography) -> pd.DataFrame:
-    cells = Cells(demography.mesh)
+    cells = demography.cells
     columns = {column: cells.density(values) for column, values in _of_rates(demography).items()}
     return cells.table({"rate": _reported_rates(demography.model)}, **columns)
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.demography import Demography
-from ipmfit.analysis.projection.populations import Population, given_population, last_census, with_hidden_stages
+from ipmfit.analysis.projection.populations import Population, given_population, last_census
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError, Notice
 from ipmfit.spec.questions import ProjectionSpec
 from ipmfit.types import Array
@@ -28,21 +29,21 @@ class Start:
 
     def counts(self, demography: Demography, *, smooth: bool = True) -> Array:
         """Members × states. With `smooth`, they integrate smooth functions closely, and some may be below zero."""
-        own, mesh, stable = self.population, demography.mesh, demography.kernel.dominant.stable
+        own, space, stable = self.population, demography.space, demography.kernel.dominant.stable
         if isinstance(own, str):
             shares = demography.newborns if own == "newborns" else stable
             return np.where(np.isnan(shares), stable, shares) * (self.individuals or _DEFAULT_INDIVIDUALS)
-        seen = own.interpolated(mesh) if smooth else own.on(mesh)
-        counts = with_hidden_stages(seen, stable, mesh, set(mesh.stages) - set(own.stages))
+        seen = own.interpolated(space) if smooth else own.on(space)
+        counts = own.completed(seen, stable, space)
         return counts * self.individuals / counts.sum(axis=1, keepdims=True) if self.individuals else counts
 
 
-def choose_start(spec: ProjectionSpec, transitions: pd.DataFrame | None, mesh: Mesh) -> Start:
+def choose_start(spec: ProjectionSpec, transitions: pd.DataFrame | None, space: StateSpace) -> Start:
     if not isinstance(spec.start, str):
-        return Start(given_population(spec.start, mesh), spec.individuals)
+        return Start(given_population(spec.start, space), spec.individuals)
     if spec.start == "newborns" or spec.start == "stable":
         return Start(spec.start, spec.individuals, spec.start)
-    observed = None if transitions is None else last_census(transitions, mesh.stages)
+    observed = None if transitions is None else last_census(transitions, space)
     if observed is not None and observed.counts.sum() + sum(observed.stages.values()) > 0:
         return Start(observed, spec.individuals, "observed")
     if spec.start == "observed" and observed is None:
@@ -51,10 +52,13 @@ def choose_start(spec: ProjectionSpec, transitions: pd.DataFrame | None, mesh: M
     return Start("newborns", spec.individuals, "newborns")
 
 
-def start_notices(start: Start, mesh: Mesh) -> Iterator[Notice]:
+def start_notices(start: Start, space: StateSpace) -> Iterator[Notice]:
     if isinstance(own := start.population, Population):
-        lower, upper = mesh.bounds
-        outside = own.counts[(own.sizes < lower) | (own.sizes > upper)].sum() / max(own.counts.sum(), 1e-300)
+        lower, upper = space.bounds
+        beyond = np.zeros(len(own.sizes), bool)
+        for stage, mesh in space.meshes.items():
+            beyond |= own.in_stage(stage) & ((own.sizes < mesh.limits[0]) | (own.sizes > mesh.limits[1]))
+        outside = own.counts[beyond].sum() / max(own.counts.sum(), 1e-300)
         if outside > 0.01:
             finding = (
                 f"{outside:.0%} of the projection's first population lies outside the model's sizes, {lower:.4g} to "
@@ -84,35 +88,42 @@ def inertia(kernel: Kernel, counts: Array) -> Array:
 
 
 def class_limits(mesh: Mesh, classes: int = 10) -> Array:
-    return np.linspace(*mesh.bounds, classes + 1)
+    limits = np.linspace(mesh.limits[0], mesh.limits[1], classes + 1)
+    return np.unique(np.round(limits - 0.5) + 0.5) if mesh.whole_numbers else limits
 
 
 def start_by_class(start: Start, demography: Demography) -> Array:
-    """Shares in each size class and then in each stage. Those beyond the bounds are in the end classes."""
-    assert isinstance(start.population, Population)
-    own, limits = start.population, class_limits(demography.mesh)
-    sized = np.histogram(np.clip(own.sizes, limits[0], limits[-1]), limits, weights=own.counts)[0]
-    in_stages = Start(own).counts(demography)[:, len(demography.mesh.sizes) :]
-    counts = np.hstack([np.tile(sized, (len(in_stages), 1)), in_stages])
+    """Shares in each size class and then in each discrete stage. Those beyond the bounds are in the end classes."""
+    population, space = start.population, demography.space
+    assert isinstance(population, Population)
+    sized = []
+    for stage, mesh in space.meshes.items():
+        limits, inside = class_limits(mesh), population.in_stage(stage)
+        sizes = np.clip(population.sizes[inside], limits[0], limits[-1])
+        sized.append(np.histogram(sizes, limits, weights=population.counts[inside])[0])
+    in_stages = space.summed_by_size(Start(population).counts(demography))[:, space.by_size.sized.stop :]
+    counts = np.hstack([np.tile(np.concatenate(sized), (len(in_stages), 1)), in_stages])
     return counts / counts.sum(axis=1, keepdims=True)
 
 
 def stable_by_class(kernel: Kernel) -> Array:
     """From the distribution functions of one step's arrivals, so that it does not matter where the nodes are."""
-    mesh, stable, limits = kernel.mesh, kernel.dominant.stable, class_limits(kernel.mesh)
-    sized = np.zeros((len(stable), len(limits) - 1))
-    for flow in (flow for flow in kernel.flows if flow.distribution):
-        assert flow.distribution
+    space, stable = kernel.space, kernel.dominant.stable
+    sized = {stage: np.zeros((len(stable), len(class_limits(mesh)) - 1)) for stage, mesh in space.meshes.items()}
+    for flow in kernel.flows:
+        if (move := flow.size_move) is None:
+            continue
         with np.errstate(all="ignore"):
-            below = np.array(flow.distribution.cdf(limits))
-            if mesh.has_ends:
+            below = np.array(move.distribution.cdf(class_limits(move.mesh)))
+            if move.mesh.has_ends:
                 below[:, 0], below[:, -1] = 0, 1
             chances = np.diff(below, axis=1)
-            if mesh.eviction == "renormalise":
+            if space.eviction == "renormalise":
                 chances /= chances.sum(axis=1, keepdims=True)
-        leaving = flow.rate * stable[:, mesh.span(flow.path.source)]
-        sized += np.vecdot(np.nan_to_num(chances) * np.ones(leaving.shape[1]), leaving[:, None])
-    counts = np.hstack([sized, stable[:, len(mesh.sizes) :] * kernel.dominant.value[:, None]])
+        leaving = flow.by_column(move, flow.rate * stable[:, flow.source])
+        sized[flow.path.target] += np.vecdot(np.nan_to_num(chances), leaving[:, None])
+    in_stages = space.summed_by_size(stable)[:, space.by_size.sized.stop :] * kernel.dominant.value[:, None]
+    counts = np.hstack([*sized.values(), in_stages])
     return counts / counts.sum(axis=1, keepdims=True)
 
 

@@ -1,9 +1,10 @@
 """The projection and its transient indices, as tables."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.density.dynamics import Dynamics
 from ipmfit.analysis.measures import Measured
@@ -18,7 +19,6 @@ from ipmfit.analysis.projection.forward import (
     start_by_class,
 )
 from ipmfit.analysis.projection.populations import Population
-from ipmfit.spec.rates import SIZE
 from ipmfit.types import Array
 
 TRANSIENT_QUANTITIES = ("reactivity", "inertia")
@@ -53,7 +53,7 @@ def projection(demography: Demography, start: Start, steps: int) -> Measured:
 
 
 def projection_by_size(demography: Demography, start: Start, steps: int) -> pd.DataFrame:
-    cells, shown = Cells(demography.mesh), [*(step for step in _SHOWN_STEPS if step < steps), steps]
+    cells, shown = demography.cells, [*(step for step in _SHOWN_STEPS if step < steps), steps]
     counts = np.maximum(_path(demography, start, steps)[0, shown], 0)
     counts[0] = start.counts(demography, smooth=False)[0]
     return cells.table({"step": shown}, density=cells.density(counts))
@@ -61,14 +61,10 @@ def projection_by_size(demography: Demography, start: Start, steps: int) -> pd.D
 
 def size_classes(demography: Demography, start: Start) -> pd.DataFrame:
     """What `distance_from_stable` compares."""
-    limits, stages = class_limits(demography.mesh), demography.mesh.stages
-    no_size = np.full(len(stages), np.nan)
-    return pd.DataFrame(
-        {
-            "stage": [SIZE] * (len(limits) - 1) + list(stages),
-            "lower_size": np.r_[limits[:-1], no_size],
-            "upper_size": np.r_[limits[1:], no_size],
-            "start_share": start_by_class(start, demography)[0],
-            "stable_share": stable_by_class(demography.kernel)[0],
-        }
+    space, rows = demography.space, []
+    for stage, mesh in space.meshes.items():
+        rows += [(stage, lower, upper) for lower, upper in pairwise(class_limits(mesh))]
+    rows += [(stage, np.nan, np.nan) for stage in space.discrete_stages]
+    return pd.DataFrame(rows, columns=["stage", "lower_size", "upper_size"]).assign(
+        start_share=start_by_class(start, demography)[0], stable_share=stable_by_class(demography.kernel)[0]
     )

@@ -13,7 +13,7 @@ import numpy as np
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment, scaled_to_one
 from ipmfit.kernel.assembly import build_kernel
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Given, free_names
 from ipmfit.rates.values import Change
 from ipmfit.types import Array
@@ -56,10 +56,10 @@ class Perturbations:
 
 
 def stochastic_elasticities(
-    years: Sequence[Member], mesh: Mesh, burn_in: int, random: np.random.Generator
+    years: Sequence[Member], space: StateSpace, burn_in: int, random: np.random.Generator
 ) -> Iterator[Elasticity]:
     """To each path, which sum to 1; and to each rate that is a number, as if it rose by the same share in all years."""
-    kernels, model = [year.kernel(mesh) for year in years], years[0].model
+    kernels, model = [year.kernel(space) for year in years], years[0].model
     environment = Environment([kernel.K for kernel in kernels])
     perturbations = Perturbations(environment, burn_in, random)
 
@@ -77,7 +77,7 @@ def stochastic_elasticities(
         if name not in in_paths or name in model.distributions or rate == Given("1"):
             continue
         for step in (-_STEP, _STEP):  # whichever keeps a probability in its range
-            changed = [build_kernel(y.model_on(mesh), y.parameters, mesh, [Change(name, 1 + step)]) for y in years]
+            changed = [build_kernel(y.model_on(space), y.parameters, space, [Change(name, 1 + step)]) for y in years]
             if all(kernel.valid[0] for kernel in changed):
                 after = perturbations.by_run(Environment([kernel.K for kernel in changed]))
                 yield summed("rate", name, (after - whole) / step)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ipmfit.kernel.eigen import Dominant, dominant
+from ipmfit.kernel.factored import Factored
 from ipmfit.kernel.matrices import Banded, Dense, Matrix
 from ipmfit.types import Array
 
@@ -33,17 +34,24 @@ class Environment:
     def times(self, counts: Array) -> Array:
         if self._entries is not None:
             return counts @ self._entries.swapaxes(-1, -2)
-        return np.stack([matrix.times(own[0])[None] for matrix, own in zip(self.matrices, counts, strict=True)])
+        years = zip(self.matrices, counts, strict=True)
+        return np.array([[matrix.member(i).times(runs) for i, runs in enumerate(members)] for matrix, members in years])
 
     def left_times(self, values: Array) -> Array:
         if self._entries is not None:
             return values @ self._entries
-        return np.stack([matrix.left_times(own[0])[None] for matrix, own in zip(self.matrices, values, strict=True)])
+        years = zip(self.matrices, values, strict=True)
+        return np.array(
+            [[matrix.member(i).left_times(runs) for i, runs in enumerate(members)] for matrix, members in years]
+        )
 
     @cached_property
     def mean(self) -> Matrix:
         if self._entries is not None:
             return Dense(self._entries.mean(axis=0))
+        if factored := [matrix for matrix in self.matrices if isinstance(matrix, Factored)]:
+            together = Factored(factored[0].shape, tuple(flow for matrix in factored for flow in matrix.flows))
+            return together.scaled(np.full(together.shape, 1 / self.years))
         banded = [matrix for matrix in self.matrices if isinstance(matrix, Banded)]
         arrivals, departures = np.hstack([m.arrivals for m in banded]), np.vstack([m.departures for m in banded])
         return Banded(sum(m.band for m in banded) / self.years, arrivals, departures / self.years)

@@ -9,7 +9,6 @@ import numpy as np
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.rates.model import LIFE_CYCLE, Given, Model, free_names, yearly_term
 from ipmfit.rates.values import mean_value
-from ipmfit.spec.rates import SIZE
 from ipmfit.types import Array
 
 RECRUITS = "sum(recruit)"
@@ -39,7 +38,7 @@ def parameters_by_year(pooled: Member, individuals: Mapping[float, Array]) -> By
         for rate in _pool_undefined(pooled, own):
             found.pooled[rate].append(year)
     for rate in establishing if model.years else ():
-        _establish(pooled, rate, found, np.array([individuals[year][: len(pooled.mesh.sizes)] for year in model.years]))
+        _establish(pooled, rate, found, np.array([individuals[year] for year in model.years]))
     return found
 
 
@@ -55,7 +54,7 @@ def _pool_undefined(pooled: Member, own: Array) -> list[str]:
     for name, expression, names in given + paths:
         if places := _statistics(model, model.uses(*names)):
             with np.errstate(all="ignore"):
-                undefined = ~np.isfinite(mean_value(model, own, pooled.mesh.sizes, expression).sum(axis=1))
+                undefined = ~np.isfinite(mean_value(model, own, pooled.space.everywhere, expression).sum(axis=1))
             own[:, places] = np.where(undefined[:, None], pooled.parameters[:, places], own[:, places])
             fallen += [name] * bool(undefined.any())
     return fallen
@@ -67,16 +66,21 @@ def _establish(pooled: Member, rate: str, found: ByYear, individuals: Array) -> 
     The seeds that were counted will not do. Unless they have year effects too, the kernel of a year with few seeds
     would have an average crop, and the establishment of a small one.
     """
-    model, usual = pooled.model, individuals.sum(axis=1, keepdims=True) / individuals.sum()
+    model, space = pooled.model, pooled.space
+    usual = individuals[:, space.sized].sum(axis=1, keepdims=True) / individuals[:, space.sized].sum()
     rates = [
-        path.rate
+        path
         for path in model.paths
-        if path.source == SIZE
+        if path.source in space.meshes
         and (RECRUITS in path.rate if rate == LIFE_CYCLE else rate in model.uses(*free_names(path.rate)))
     ]
     with np.errstate(all="ignore"):
         offspring = [
-            sum(mean_value(model, found.parameters[year], pooled.mesh.sizes, own) @ counts for own in rates)
+            sum(
+                mean_value(model, found.parameters[year], space.at(path.source), path.rate)
+                @ counts[space.span(path.source)]
+                for path in rates
+            )
             for year, counts in zip(model.years, individuals, strict=True)
         ]
         shares = offspring / np.sum(offspring, axis=0) if rates else usual  # recruits may all come from a seed bank

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ipmfit.analysis.projection.populations import with_hidden_stages
-from ipmfit.analysis.years.records import at_start
+from ipmfit.analysis.projection.populations import at_start, with_hidden_stages
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice
 from ipmfit.rates.model import Model
-from ipmfit.spec.rates import SIZE
 from ipmfit.types import Array
 
 _BINS = 20
@@ -59,45 +57,54 @@ class Observed:
 
 def predict(kernel: Kernel, model: Model, seen: Observed) -> tuple[dict[str, float], pd.DataFrame]:
     """The predicted numbers, and the sizes at the end in bins. An individual with no size is taken to be average."""
-    mesh, sized = kernel.mesh, slice(len(kernel.mesh.sizes))
+    space, sized = kernel.space, kernel.space.sized
 
-    everyone, known = at_start(seen.rows, mesh.stages), ~np.isnan(seen.survival)
-    followed = everyone if known.sum() == np.sum(~seen.recruit) else at_start(seen.rows[known], mesh.stages)
-    start, hidden = everyone.interpolated(mesh), _before_recruitment(model) - set(everyone.stages)
-    waiting = with_hidden_stages(start, kernel.dominant.stable[0], mesh, hidden) - start if hidden else 0 * start
-    surviving = kernel.survival.times(followed.interpolated(mesh)[None])[0]
+    everyone, known = at_start(seen.rows, space), ~np.isnan(seen.survival)
+    followed = everyone if known.sum() == np.sum(~seen.recruit) else at_start(seen.rows[known], space)
+    stable = kernel.dominant.stable[0]
+    start, hidden = (
+        everyone.spread_like(everyone.interpolated(space), stable, space),
+        _before_recruitment(model) - set(everyone.stages),
+    )
+    waiting = with_hidden_stages(start, kernel.dominant.stable[0], space, hidden) - start if hidden else 0 * start
+    surviving = kernel.survival.times(followed.spread_like(followed.interpolated(space), stable, space)[None])[0]
     arriving = (kernel.reproduction.times(start[None]) + kernel.K.times(waiting[None]))[0, sized]
     numbers = {"predicted_survivors": surviving.sum(), "predicted_recruits": arriving.sum()}
     numbers["predicted_growth"] = seen.growth(surviving.sum(), arriving.sum())
+
+    if len(space.meshes) > 1:  # their sizes may be of different things
+        return numbers, pd.DataFrame(columns=["lower", "upper", "observed", "predicted"], dtype=float)
+    (mesh,) = space.meshes.values()
 
     # Not everyone was measured at the end, so each kind is predicted in the share that was.
     measured, kinds = ~np.isnan(seen.size_next), (seen.survival == 1, seen.recruit)
     shares = [measured[kind].mean() if kind.any() else 1.0 for kind in kinds]
     of_survivors = surviving[sized] * surviving.sum() / max(surviving[sized].sum(), 1e-300)
     expected = np.maximum(shares[0] * of_survivors + shares[1] * seen.has_recruits * arriving, 0)
-    sizes, limits = seen.size_next[measured & (kinds[0] | kinds[1])], np.linspace(*mesh.bounds, _BINS + 1)
-    observed = np.histogram(np.clip(sizes, *mesh.bounds), limits)[0]
+    expected = expected.reshape(-1, len(mesh)).sum(axis=0)
+    sizes, limits = seen.size_next[measured & (kinds[0] | kinds[1])], np.linspace(*space.bounds, _BINS + 1)
+    observed = np.histogram(np.clip(sizes, *space.bounds), limits)[0]
     bins = pd.DataFrame({"lower": limits[:-1], "upper": limits[1:], "observed": observed})
     bins["predicted"] = _in_bins(expected, mesh, limits)
     if len(sizes) and expected.sum() > 0:
         gap = np.cumsum(observed / len(sizes) - bins["predicted"].to_numpy() / expected.sum())
         numbers["observed_mean_size"] = sizes.mean()
-        numbers["predicted_mean_size"] = np.average(mesh.sizes, weights=expected)
+        numbers["predicted_mean_size"] = np.average(mesh.values, weights=expected)
         numbers["size_distance"] = np.abs(gap).max()
     return numbers, bins
 
 
 def _in_bins(counts: Array, mesh: Mesh, limits: Array) -> Array:
     """The end classes go into the first and the last bin."""
-    below = counts[0] * mesh.has_ends + np.r_[0, np.cumsum(counts[mesh.inside])]
+    below = counts[: mesh.inside.start].sum() + np.r_[0, np.cumsum(counts[mesh.inside])]
     return np.diff(np.r_[0, np.interp(limits[1:-1], mesh.edges, below), counts.sum()])
 
 
 def _before_recruitment(model: Model) -> set[str]:
     """The stages that offspring pass through before they have a size, as a seed bank is and dormancy is not."""
-    stages = {path.target for path in model.paths if path.kind == "reproduction"} - {SIZE}
-    for _ in model.stages:
-        stages |= {path.target for path in model.paths if path.source in stages} - {SIZE}
+    stages = {path.target for path in model.paths if path.kind == "reproduction"} - set(model.sized_stages)
+    for _ in model.discrete_stages:
+        stages |= {path.target for path in model.paths if path.source in stages} - set(model.sized_stages)
     return stages
 
 

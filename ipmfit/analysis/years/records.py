@@ -1,34 +1,18 @@
 """The census year by year: who was there, what was known by then, and who turned up as an adult."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.projection.populations import Population
+from ipmfit.analysis.projection.populations import at_start
 from ipmfit.census.pairing import follow, pair
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.spec.census import CensusSpec
 from ipmfit.types import Array
 
 
-def at_start(transitions: pd.DataFrame, stages: Sequence[str]) -> Population:
-    """The individuals at the start of some transitions. Those that were not measured are spread like the rest.
-
-    An individual is in the stage `dormant` where a column `dormant` is true.
-    """
-    size, left, in_stages = transitions["size"].to_numpy(float), ~transitions["recruit"].to_numpy(bool), {}
-    for stage in stages:
-        if stage in transitions:
-            inside = left & (pd.to_numeric(transitions[stage], errors="coerce").to_numpy(float, na_value=np.nan) == 1)
-            in_stages[stage], left = float(inside.sum()), left & ~inside
-    sizes = size[left & ~np.isnan(size)]
-    return Population(sizes, np.full(len(sizes), left.sum() / max(len(sizes), 1)), in_stages)
-
-
-def counts_by_year(transitions: pd.DataFrame, mesh: Mesh) -> dict[float, Array]:
+def counts_by_year(transitions: pd.DataFrame, space: StateSpace) -> dict[float, Array]:
     """The individuals in each state at the start of each year."""
-    return {year: at_start(rows, mesh.stages).on(mesh) for year, rows in transitions.groupby("year")}
+    return {year: at_start(rows, space).on(space) for year, rows in transitions.groupby("year")}
 
 
 def transitions_up_to(

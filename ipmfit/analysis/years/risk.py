@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.years.environment import Environment
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.spec.comparisons import threshold_in_individuals
 from ipmfit.types import Array
 
@@ -17,13 +17,13 @@ _ROUNDING = 1e-9  # a population that is halved exactly has not fallen below hal
 
 
 def log_changes(
-    environment: Environment, start: Array, mesh: Mesh, *, runs: int, steps: int, random: np.random.Generator
+    environment: Environment, start: Array, space: StateSpace, *, runs: int, steps: int, random: np.random.Generator
 ) -> Array:
     """The log of the population over that at the start: members × runs × steps, from step 0.
 
     It counts individuals that have a size, as a census does, and so not a seed bank.
     """
-    sized = np.arange(mesh.states) < len(mesh.sizes)
+    sized = np.arange(space.states) < space.sized.stop
     members = environment.matrices[0].shape[0]
     total, changes = np.log(start.sum() / start[sized].sum()), []
     with np.errstate(divide="ignore"):

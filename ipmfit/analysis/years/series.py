@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.comparison.meshes import Member
+from ipmfit.analysis.projection.populations import at_start
 from ipmfit.analysis.years.parameters import RECRUITS
-from ipmfit.analysis.years.records import at_start
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice, listed
 from ipmfit.rates.groups import ALL
 from ipmfit.rates.model import Level
@@ -64,21 +64,23 @@ def thin_year_notices(years: Sequence[Year], census: pd.DataFrame) -> Iterator[N
         yield Notice("thin-year", finding, "If a census was only partial, leave it out with `census.where`.")
 
 
-def recruitment_notices(years: Sequence[Year], mesh: Mesh, census: pd.DataFrame) -> Iterator[Notice]:
+def recruitment_notices(years: Sequence[Year], space: StateSpace, census: pd.DataFrame) -> Iterator[Notice]:
     """Each year's kernel should give that year's recruits from that year's individuals.
 
     An establishment that is written with `sum(recruit)` sees to that. Another ratio of a year's sums may not.
     """
     model = years[0].member.model
-    if model.stages or len(model.years) < 2 or any(key.term == RECRUITS for key in model.keys):
+    if model.discrete_stages or len(model.years) < 2 or any(key.term == RECRUITS for key in model.keys):
         return
     if not any("recruit" in model.keys[place].term for place in model.places("yearly")):
         return
     rows = []
     for year in years:
         own = census[census["year"] == year.year]
-        start = at_start(own, ()).interpolated(mesh)
-        rows.append((year.member.kernel(mesh).reproduction.times(start[None]).sum(), own["recruit"].sum(), start.sum()))
+        start = at_start(own, space).interpolated(space)
+        rows.append(
+            (year.member.kernel(space).reproduction.times(start[None]).sum(), own["recruit"].sum(), start.sum())
+        )
     expected, seen, individuals = np.array(rows).T
     gaps = np.abs(expected - seen) / individuals * (np.abs(expected - seen) > 0.1 * seen)
     worst = int(np.argmax(gaps))

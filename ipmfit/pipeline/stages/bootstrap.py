@@ -25,7 +25,7 @@ def run(job: Job) -> None:
         if own.model.density_dependent:
             continue
         appraisals = [
-            appraise(fit, own.mesh, own.value, drawn[scheme.unit][group].values, scheme, spec)
+            appraise(fit, own.space, own.value, drawn[scheme.unit][group].values, scheme, spec)
             for scheme in schemes_for(spec, fit.tables)
         ]
         for appraisal in appraisals:

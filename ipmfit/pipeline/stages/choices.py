@@ -17,7 +17,7 @@ def run(job: Job) -> None:
         if own.model.density_dependent:
             continue
         group, matrix = groups[own.group], covariances.get(own.group, np.zeros((0, 0)))
-        se = standard_error(own.model, own.estimate, own.mesh, matrix)
+        se = standard_error(own.model, own.estimate, own.space, matrix)
         if own.chosen:
             _candidates(job, own, group, se)
         if CENSUS in group.tables:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipmfit.analysis.comparison.ltre import contributions, parts_of
-from ipmfit.analysis.comparison.meshes import Member, coarse_mesh, shared_mesh
+from ipmfit.analysis.comparison.meshes import Member, coarse_space, shared_space
 from ipmfit.analysis.comparison.pairs import choose_pairs
 from ipmfit.kernel.tables import describe_states
 from ipmfit.messages import Notice
@@ -50,9 +50,9 @@ def _compare(
 ) -> bool:
     """Returns whether the interval of the difference leaves out zero."""
     level, resampled = job.analysis.bootstrap.level, all(freedoms.get(own.group) for own in (a, b))
-    members = [Member(own.model, own.estimate[None], own.mesh, own.solver.coarsest_points) for own in (a, b)]
-    mesh, parts = shared_mesh(members, max(_TOLERANCE, job.analysis.mesh.tolerance)), parts_of(a.model, b.model)
-    by_state = contributions(members[0], members[1], mesh, parts)[0] if parts else np.zeros((0, mesh.states))
+    members = [Member(own.model, own.estimate[None], own.space, own.solver.coarsest_points) for own in (a, b)]
+    space, parts = shared_space(members, max(_TOLERANCE, job.analysis.mesh.tolerance)), parts_of(a.model, b.model)
+    by_state = contributions(members[0], members[1], space, parts)[0] if parts else np.zeros((0, space.states))
     names, by_rate, difference = [part.name for part in parts], by_state.sum(axis=1), a.value - b.value
     remainder = difference - np.nansum(by_rate)
 
@@ -63,15 +63,16 @@ def _compare(
     job.add("comparisons", [row | spread | {"remainder": remainder}], a.group)
 
     limits = {"lower": [np.nan] * len(parts), "upper": [np.nan] * len(parts)}
-    coarse = coarse_mesh(members, mesh) if resampled and parts and pairs <= _PAIRS_WITH_INTERVALS else None
+    coarse = coarse_space(members, space) if resampled and parts and pairs <= _PAIRS_WITH_INTERVALS else None
     if coarse and (count := ltre_replicates(coarse, pairs)):
         ours, theirs = (m.taking(drawn[own.group].parameters[:count]) for m, own in zip(members, (a, b), strict=True))
         limits = contribution_intervals(ours, theirs, coarse, parts, level, freedom)
     rows = {"reference": b.group, "rate": [*names, "(remainder)"], "contribution": [*by_rate, remainder]}
     job.add("ltre", rows | {side: [*found, np.nan] for side, found in limits.items()}, a.group)
 
-    by_size = describe_states(mesh).iloc[np.tile(np.arange(mesh.states), len(parts))]
-    named = {"reference": b.group, "rate": np.repeat(names, mesh.states)}
+    by_state, space = space.summed_by_size(by_state), space.by_size
+    by_size = describe_states(space).iloc[np.tile(np.arange(space.states), len(parts))]
+    named = {"reference": b.group, "rate": np.repeat(names, space.states)}
     found = {"contribution": by_state.ravel(), "density": by_state.ravel() / by_size["width"].to_numpy()}
     job.add("ltre_by_size", named | by_size.to_dict("list") | found, a.group)
 

@@ -12,7 +12,7 @@ from ipmfit.uncertainty.bands import rate_curves, size_densities
 def run(job: Job) -> None:
     covariances = stored.covariances(job)
     for own in stored.solved(job):
-        kernel = build_kernel(own.model, own.estimate[None], own.mesh).checked()
+        kernel = build_kernel(own.model, own.estimate[None], own.space).checked()
         job.add("mesh", state_table(kernel), own.group)
         job.add("kernel", entry_table(kernel), own.group)
         job.add("rate_curves", rate_curves(own.model, own.estimate, covariances.get(own.group)), own.group)

@@ -18,20 +18,22 @@ def run(job: Job) -> None:
             model = own.model.within(spec.bounds)
             job.warn(own.group, *bounds_notices(own.model.bounds, model.bounds))
             study = study_mesh(model, own.estimate, spec)
-            mesh = study.mesh
+            space = study.space
             choice = {
-                "rule": mesh.rule,
-                "points": mesh.points,
-                "lower": mesh.bounds[0],
-                "upper": mesh.bounds[1],
-                "eviction": mesh.eviction,
+                "rule": space.rule,
+                "points": space.points,
+                "lower": space.bounds[0],
+                "upper": space.bounds[1],
+                "eviction": space.eviction,
                 "lambda": study.value,
                 "error": study.error,
                 "tolerance": spec.tolerance,
                 "automatic": spec.points == "auto",
                 "converged": study.converged,
                 "coarsest_points": Solver.of(study, spec).coarsest_points,
-                "breaks": np.array(mesh.breaks, float),
+                "breaks": np.array(space.size_axes[0].breaks, float),
+                "space": stored.space_json().dump_json(space).decode(),
+                "states": space.states,
                 "totals": study.estimate[own.model.places("total")],
             }
             job.add("mesh_choice", [choice], own.group)
@@ -43,12 +45,12 @@ def run(job: Job) -> None:
 def _convergence_rows(study: Convergence) -> list[dict[str, Any]]:
     rows = []
     for before, rung in zip([None, *study.rungs], study.rungs, strict=False):
-        gaps = rung.shape_gap(before) if before and before.mesh.rule == rung.mesh.rule else (np.nan, np.nan)
+        gaps = rung.shape_gap(before) if before and before.space.rule == rung.space.rule else (np.nan, np.nan)
         row = {
-            "rule": rung.mesh.rule,
-            "points": rung.mesh.points,
+            "rule": rung.space.rule,
+            "points": rung.space.points,
             "lambda": rung.value,
-            "used": rung.mesh == study.mesh,
+            "used": rung.space == study.space,
         }
         rows.append(row | {"stable_change": gaps[0], "reproductive_value_change": gaps[1]})
     return rows

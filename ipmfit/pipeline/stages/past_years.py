@@ -123,7 +123,7 @@ def _predictions(job: Job, own: _Population, adults: Array | None) -> None:
         row = {"year": year, **observed.counts()}
         row["found_as_adults"] = np.nan if adults is None else float(np.sum(adults == year))
         row |= dict.fromkeys((*_PREDICTED, *_PREDICTED_SIZES), np.nan)
-        kernel = build_kernel(model, parameters[None], own.solver.mesh)
+        kernel = build_kernel(model, parameters[None], own.solver.space)
         if not seen["size"].notna().any():
             rows.append(row | {"problem": "no individual has a size at the start"})
         elif kernel.valid[0]:

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.comparison.meshes import Member, coarse_mesh, shared_mesh
-from ipmfit.analysis.projection.populations import last_census, with_hidden_stages
+from ipmfit.analysis.comparison.meshes import Member, coarse_space, shared_space
+from ipmfit.analysis.projection.populations import last_census
 from ipmfit.analysis.years.elasticities import stochastic_elasticities
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import precise_growth, steps_to_forget, tuljapurkar
@@ -24,7 +24,7 @@ from ipmfit.analysis.years.series import (
     series_name,
     thin_year_notices,
 )
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.kernel.tables import describe_states
 from ipmfit.messages import Notice, listed
 from ipmfit.pipeline import stored
@@ -80,7 +80,7 @@ class _Series:
     def years(self) -> list[Year]:
         """Those that have a kernel."""
         years = [year for own in self.models for year in self._years_of(own)]
-        kept = [year for year in years if year.member.kernel(year.member.mesh).valid[0]]
+        kept = [year for year in years if year.member.kernel(year.member.space).valid[0]]
         expected = {float(group.levels["year"]) for group in self.groups.values() if "year" in group.levels}
         if self._census is not None and any(own.model.years for own in self.models):
             expected |= set(self._census["year"].dropna())
@@ -90,10 +90,10 @@ class _Series:
 
     def _years_of(self, own: stored.Solved, replicates: Array | None = None) -> list[Year]:
         parameters = own.estimate[None] if replicates is None else replicates
-        pooled = Member(own.model, parameters, own.mesh, own.solver.coarsest_points)
+        pooled = Member(own.model, parameters, own.space, own.solver.coarsest_points)
         if not own.model.years:
             return [Year(float(own.levels.get("year", np.nan)), own.group, pooled)]
-        found = parameters_by_year(pooled, counts_by_year(self.groups[own.group].tables[CENSUS].frame, own.mesh))
+        found = parameters_by_year(pooled, counts_by_year(self.groups[own.group].tables[CENSUS].frame, own.space))
         if replicates is None:
             self.job.warn(self.name, *fallback_notices(found.pooled))
         return [Year(year, own.group, pooled.taking(batch)) for year, batch in found.parameters.items()]
@@ -114,16 +114,16 @@ class _Series:
     def _members(self) -> list[Member]:
         return [year.member for year in self.years]
 
-    def _on(self, mesh: Mesh) -> tuple[Mesh, Environment]:
-        return mesh, Environment([member.kernel(mesh).K for member in self._members])
+    def _on(self, space: StateSpace) -> tuple[StateSpace, Environment]:
+        return space, Environment([member.kernel(space).K for member in self._members])
 
     @cached_property
-    def _fine(self) -> tuple[Mesh, Environment]:
-        return self._on(shared_mesh(self._members, self.job.analysis.mesh.tolerance))
+    def _fine(self) -> tuple[StateSpace, Environment]:
+        return self._on(shared_space(self._members, self.job.analysis.mesh.tolerance))
 
     @cached_property
-    def _coarse(self) -> tuple[Mesh, Environment]:
-        return self._on(coarse_mesh(self._members, self._fine[0]))
+    def _coarse(self) -> tuple[StateSpace, Environment]:
+        return self._on(coarse_space(self._members, self._fine[0]))
 
     @cached_property
     def _census(self) -> pd.DataFrame | None:
@@ -133,11 +133,10 @@ class _Series:
     @cached_property
     def _start(self) -> tuple[Array, float]:
         """Counts by state, and how many individuals have a size. Without a census, the stable shares and NaN."""
-        mesh, stable = self._coarse[0], self._coarse[1].dominant.stable[0]
-        if self._census is None or not (last := last_census(self._census, mesh.stages)).counts.any():
+        space, stable = self._coarse[0], self._coarse[1].dominant.stable[0]
+        if self._census is None or not (last := last_census(self._census, space)).counts.any():
             return stable, np.nan
-        hidden = set(mesh.stages) - set(last.stages)
-        return with_hidden_stages(last.on(mesh), stable, mesh, hidden), float(last.counts.sum())
+        return last.completed(last.on(space), stable, space), float(last.counts.sum())
 
     def _freedom(self, group: str) -> int | None:
         """Of the units that the yearly kernels are resampled by."""
@@ -162,11 +161,13 @@ class _Series:
     def _replicates(self) -> YearReplicates | None:
         if any(own.group not in self.drawn or self._freedom(own.group) == 0 for own in self.models):
             return None
-        mesh, kept = self._coarse[0], {year.year for year in self.years}
-        count = affordable_replicates(mesh, len(self.years))
+        space, kept = self._coarse[0], {year.year for year in self.years}
+        count = affordable_replicates(space, len(self.years))
         years = [year for own in self.models for year in self._years_of(own, self._parameters(own, count))]
         members = [year.member for year in years if year.year in kept or np.isnan(year.year)]
-        found = replicate_years(members, mesh, self._start[0], self.job.analysis.risk.steps, self._random("replicates"))
+        found = replicate_years(
+            members, space, self._start[0], self.job.analysis.risk.steps, self._random("replicates")
+        )
         self.job.warn(self.name, *found.notices())
         return found if found.usable else None
 
@@ -186,7 +187,7 @@ class _Series:
 
     def _growth(self) -> None:
         job, name, drawn, level = self.job, self.name, self._replicates, self.job.analysis.bootstrap.level
-        mesh, environment = self._fine
+        space, environment = self._fine
         burn_in = steps_to_forget(environment)
         value, error = precise_growth(environment, burn_in, self._random("growth"))
         approximate = float(tuljapurkar(environment)[0])
@@ -204,7 +205,7 @@ class _Series:
         job.quantity(name, "lambda_mean_kernel", environment.dominant.value[0], found.lower, found.upper)
         job.warn(name, *growth_notices(value, approximate, len(self.years), over_years, drawn))
         if self._census is not None:
-            job.warn(name, *recruitment_notices(self.years, mesh, self._census))
+            job.warn(name, *recruitment_notices(self.years, space, self._census))
             job.warn(name, *thin_year_notices(self.years, self._census))
         if value > 0:
             self._elasticities(burn_in)
@@ -212,27 +213,28 @@ class _Series:
             job.quantity(name, "stochastic_elasticity_survival", np.nan)
 
     def _elasticities(self, burn_in: int) -> None:
-        mesh = (self._fine if self._fine[0].states <= _FEW_STATES else self._coarse)[0]
-        states = describe_states(mesh).to_dict("list")
-        found = list(stochastic_elasticities(self._members, mesh, burn_in, self._random("elasticities")))
+        space = (self._fine if self._fine[0].states <= _FEW_STATES else self._coarse)[0]
+        states = describe_states(space).to_dict("list")
+        found = list(stochastic_elasticities(self._members, space, burn_in, self._random("elasticities")))
         for own in found:
             named, total = {"of": own.kind, "name": own.name}, own.by_state.sum()
             row = {"elasticity": total, "error": own.error, "to_mean": own.to_mean, "to_spread": total - own.to_mean}
             self.job.add("stochastic_elasticities", [named | row], self.name)
-            by_size = named | states | {"elasticity": own.by_state, "density": own.by_state / states["width"]}
+            shares = space.summed_by_size(own.by_state)
+            by_size = named | states | {"elasticity": shares, "density": shares / states["width"]}
             self.job.add("stochastic_elasticities_by_size", by_size, self.name)
         surviving = sum(own.by_state.sum() for own in found if own.kind == "survival")
         self.job.quantity(self.name, "stochastic_elasticity_survival", surviving)
 
     def _risk(self) -> None:
         job, name, spec = self.job, self.name, self.job.analysis.risk
-        (mesh, environment), (start, individuals), varies = self._coarse, self._start, len(self.years) > 1
+        (space, environment), (start, individuals), varies = self._coarse, self._start, len(self.years) > 1
         thresholds = tuple(text for text in spec.threshold if text.endswith("%") or not np.isnan(individuals))
         job.warn(name, *self._risk_notices(thresholds))
         if not thresholds:
             return
-        runs = int(np.clip(_RISK_WORK / (mesh.states**2 * spec.steps), *_RISK_RUNS)) if varies else 1
-        alone = log_changes(environment, start, mesh, runs=runs, steps=spec.steps, random=self._random("risk"))
+        runs = int(np.clip(_RISK_WORK / (space.entries * spec.steps), *_RISK_RUNS)) if varies else 1
+        alone = log_changes(environment, start, space, runs=runs, steps=spec.steps, random=self._random("risk"))
         sources = {"years" if varies else "none": alone} | (self._replicates.changes if self._replicates else {})
         step = job.analysis.census.step if job.analysis.census else 1
         last = np.nan if self._census is None else self._census["year"].max() + step

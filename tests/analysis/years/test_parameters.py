@@ -23,8 +23,8 @@ def uneven(crop=0.1):
 
 def yearly(frame, rates):
     own = solved(frame, rates=rates)
-    pooled = Member(own.model, own.fit.estimate[None], own.study.mesh, 28)
-    starts = {year: at_start(rows, ()).interpolated(pooled.mesh) for year, rows in frame.groupby("year")}
+    pooled = Member(own.model, own.fit.estimate[None], own.study.space, 28)
+    starts = {year: at_start(rows, pooled.space).interpolated(pooled.space) for year, rows in frame.groupby("year")}
     found = parameters_by_year(pooled, starts)
     return [Year(year, "all", pooled.taking(batch)) for year, batch in found.parameters.items()], found.pooled
 
@@ -66,7 +66,7 @@ def test_mean_of_the_census_is_that_of_the_year():
 def test_other_ratio_that_misses_the_recruits_is_warned_of():
     frame = uneven()
     years, _ = yearly(frame, SURVIVAL | {"establishment": "sum(recruit == 1) / sum(seeds)"})
-    (notice,) = recruitment_notices(years, years[0].member.mesh, frame)
+    (notice,) = recruitment_notices(years, years[0].member.space, frame)
     assert notice.code == "yearly-recruitment"
     assert "for 2 they give" in notice.finding
 

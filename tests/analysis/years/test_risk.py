@@ -1,22 +1,22 @@
 import numpy as np
 import pytest
+from models import space_of
 from scipy.stats import binom
 
 from ipmfit.analysis.projection.populations import with_hidden_stages
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.risk import log_changes, population_table, risk_table
 from ipmfit.kernel.matrices import Dense
-from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import InputError
 from ipmfit.spec.loading import analysis_from_settings
 
-MESH = Mesh("midpoint", 2, (0, 1), "none")
-WITH_BANK = Mesh("midpoint", 2, (0, 1), "none", stages=("bank",))
+MESH = space_of("midpoint", 2, (0, 1), "none")
+WITH_BANK = space_of("midpoint", 2, (0, 1), "none", stages=("bank",))
 
 
-def walk(matrices, start=(60, 40), mesh=MESH, runs=10_000, steps=20):
+def walk(matrices, start=(60, 40), space=MESH, runs=10_000, steps=20):
     years = Environment([Dense(np.array(matrix, float)[None]) for matrix in matrices])
-    return log_changes(years, np.array(start, float), mesh, runs=runs, steps=steps, random=np.random.default_rng(1))
+    return log_changes(years, np.array(start, float), space, runs=runs, steps=steps, random=np.random.default_rng(1))
 
 
 @pytest.mark.parametrize(("threshold", "halvings"), [("20", 3), ("20%", 3), ("50%", 2), ("100%", 1)])

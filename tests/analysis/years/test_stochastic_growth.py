@@ -3,14 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from models import TUTORIAL, solved
+from models import TUTORIAL, solved, space_of
 
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.elasticities import stochastic_elasticities
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import precise_growth, steps_to_forget, stochastic_growth, tuljapurkar
 from ipmfit.kernel.matrices import Banded, Dense
-from ipmfit.kernel.mesh import Mesh
 
 STAGES = np.array([[0.2, 1.6], [0.5, 0.0]])  # λ = 1
 
@@ -77,20 +76,20 @@ def test_variation_never_speeds_growth(matrices):
 def test_growth_and_elasticities_agree_with_one_long_run():
     rates = TUTORIAL | {"survival": "logistic(shift + 0.5 * size)", "establishment": "crop"}
     model = solved(rates=rates, parameters={"shift": -1.4, "crop": 1}, mesh={"bounds": [0, 10]}).model
-    mesh = Mesh("gauss-legendre", 19, (0, 10), "ceiling")
-    years = [Member(model, np.array([own]), mesh, 19) for own in ([-2.5, 3.0], [0.0, 0.1], [-1.0, 1.0])]
-    kernels = [year.kernel(mesh) for year in years]
+    space = space_of("gauss-legendre", 19, (0, 10), "ceiling")
+    years = [Member(model, np.array([own]), space, 19) for own in ([-2.5, 3.0], [0.0, 0.1], [-1.0, 1.0])]
+    kernels = [year.kernel(space) for year in years]
     survival, births = (
         np.array([getattr(k, part).entries[0] for k in kernels]) for part in ("survival", "reproduction")
     )
     base = log_growth_by_the_textbook(survival + births)
     assert growth(environment(*survival + births))[0] == pytest.approx(np.exp(base), abs=2e-3)
 
-    found = {(own.kind, own.name): own for own in stochastic_elasticities(years, mesh, 20, np.random.default_rng(1))}
+    found = {(own.kind, own.name): own for own in stochastic_elasticities(years, space, 20, np.random.default_rng(1))}
     totals, reproduction = {key: own.by_state.sum() for key, own in found.items()}, ("reproduction", "reproduction")
     assert totals["survival", "survival"] + totals[reproduction] == pytest.approx(1)
     assert totals["rate", "seeds"] == pytest.approx(totals[reproduction], abs=1e-6)
-    large = mesh.sizes > 5
+    large = space.values("size") > 5
     changes = [(births, totals[reproduction]), (births * large, found[reproduction].by_state[large].sum())]
     for change, elasticity in [*changes, (births.mean(axis=0), found[reproduction].to_mean)]:
         changed = log_growth_by_the_textbook(survival + births + 1e-5 * change)

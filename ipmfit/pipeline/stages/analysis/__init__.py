@@ -29,8 +29,8 @@ def run(job: Job) -> None:
             drawn = (
                 stored.Replicates(drawn.parameters[kept], drawn.values[kept], drawn.problems[kept]) if usable else None
             )
-        demography = Demography(own.model, own.estimate[None], own.mesh)
-        start = choose_start(spec.projection, None if census is None else census.frame, own.mesh)
+        demography = Demography(own.model, own.estimate[None], own.space)
+        start = choose_start(spec.projection, None if census is None else census.frame, own.space)
         scales = np.sqrt(np.abs(np.diag(covariances[own.group]))) if own.group in covariances else 0 * own.estimate
         scenarios = [scenario_of(name, changes, demography) for name, changes in spec.scenarios.items()]
         subject = Subject(
@@ -44,6 +44,6 @@ def run(job: Job) -> None:
             scenarios,
             len(models),
         )
-        subject.warn(*start_notices(start, own.mesh))
+        subject.warn(*start_notices(start, own.space))
         with np.errstate(all="ignore"):  # what is undefined is NaN, and a warning says why
             (analyse_density_dependent if own.model.density_dependent else analyse_linear)(subject)

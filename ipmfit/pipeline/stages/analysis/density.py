@@ -15,10 +15,10 @@ from ipmfit.analysis.measures import Measured
 from ipmfit.analysis.perturbation.scenarios import Scenario, invalid_replicate_notices
 from ipmfit.analysis.perturbation.sensitivities import reported_places
 from ipmfit.kernel.equilibrium import extreme_growth_rates, with_totals
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.pipeline.stages.analysis.subject import SUMMARY, Subject
 from ipmfit.types import Array
-from ipmfit.uncertainty.measures import PROBES, coarsest_mesh, reproduces
+from ipmfit.uncertainty.measures import PROBES, coarsest_space, reproduces
 
 _MESH_ERROR = 1e-5  # of λ on the coarse mesh; an equilibrium magnifies it
 
@@ -34,12 +34,12 @@ def analyse_density_dependent(subject: Subject) -> None:
     if subject.drawn and measured:
         every, populations = _settled(estimate, subject.drawn.parameters, reproduces(measured[SUMMARY], estimate))
         # Those with no fixed point come last, since they still have a projection.
-        places = subject.sample(np.nan_to_num(populations, nan=np.inf), every.mesh)
+        places = subject.sample(np.nan_to_num(populations, nan=np.inf), every.space)
         sample = replace(every, parameters=every.parameters[places])
     elif subject.drawn:
         every = _with_parameters(subject.demography, subject.drawn.parameters)
-        rare = extreme_growth_rates(every.model, every.parameters, every.mesh)[0]
-        sample = replace(every, parameters=every.parameters[subject.sample(np.nan_to_num(rare), every.mesh)])
+        rare = extreme_growth_rates(every.model, every.parameters, every.space)[0]
+        sample = replace(every, parameters=every.parameters[subject.sample(np.nan_to_num(rare), every.space)])
         subject.warn(*persistence_notices(rare, subject.rule.spec.level) if found.fate.outcome == "extinction" else ())
     subject.quantity("equilibrium_population", found.equilibrium, populations)
     # The first population does not depend on the outcome: with endless growth, `estimate` is at its most crowded.
@@ -74,12 +74,12 @@ def _with_parameters(estimate: Demography, parameters: Array) -> Demography:
 
 
 def _settled(
-    estimate: Demography, parameters: Array, suits: Callable[[Mesh], bool] = lambda _: True
+    estimate: Demography, parameters: Array, suits: Callable[[StateSpace], bool] = lambda _: True
 ) -> tuple[Demography, Array]:
     """Replicates at their fixed points, on the coarsest mesh that suits a few of them."""
     probes = tables.settled(_with_parameters(estimate, parameters[:PROBES]))[0]
-    mesh = coarsest_mesh(probes, probes.growth_rates(), _MESH_ERROR, suits)
-    return tables.settled(_with_parameters(estimate.on(mesh), parameters))
+    space = coarsest_space(probes, probes.growth_rates(), _MESH_ERROR, suits)
+    return tables.settled(_with_parameters(estimate.on(space), parameters))
 
 
 def _scenario_row(
@@ -90,7 +90,7 @@ def _scenario_row(
     populations = differences = None
     if study := subject.scenario_mesh(scenario):
         changes = tuple(scenario.applied(model, subject.demography.parameters)[1])
-        found = long_run(Demography(model, study.estimate[None], study.mesh, changes), subject.start, 1)
+        found = long_run(Demography(model, study.estimate[None], study.space, changes), subject.start, 1)
         outcome, population, final = found.fate.outcome, found.equilibrium, found.final
         if outcome in ("equilibrium", "growth"):
             subject.scenario_structure(scenario, found.demography)

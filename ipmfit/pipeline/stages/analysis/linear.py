@@ -17,7 +17,7 @@ from ipmfit.analysis.projection.populations import Population
 from ipmfit.analysis.projection.tables import size_classes, transient_quantities
 from ipmfit.pipeline.stages.analysis.subject import SUMMARY, Subject
 from ipmfit.types import Array
-from ipmfit.uncertainty.measures import PROBES, coarsest_mesh, replicated, reproduces, sample_size, spread_over
+from ipmfit.uncertainty.measures import PROBES, coarsest_space, replicated, reproduces, sample_size, spread_over
 
 _MESH_ERROR = 0.003  # of a replicate's λ on the coarse mesh, in standard errors
 _ALL_REPLICATES_UP_TO = 100  # states, for the λ of a scenario
@@ -40,8 +40,8 @@ def analyse_linear(subject: Subject) -> None:
             subject.table("size_classes", size_classes(estimate, subject.start))
     if drawn:
         every = replace(estimate, parameters=drawn.parameters)
-        mesh = coarsest_mesh(every, drawn.values, _tolerance(drawn.values), reproduces(measured[SUMMARY], estimate))
-        sample = Demography(estimate.model, drawn.parameters[subject.sample(drawn.values, mesh)], mesh)
+        space = coarsest_space(every, drawn.values, _tolerance(drawn.values), reproduces(measured[SUMMARY], estimate))
+        sample = Demography(estimate.model, drawn.parameters[subject.sample(drawn.values, space)], space)
     subject.measured(measured, sample)
     subject.table("scenarios", [_scenario_row(subject, scenario) for scenario in subject.scenarios])
 
@@ -69,9 +69,9 @@ def _scenario_row(subject: Subject, scenario: Scenario) -> dict[str, object]:
     drawn: dict[str, Array] = {}
     if study := subject.scenario_mesh(scenario):
         changes = tuple(scenario.applied(estimate.model, estimate.parameters)[1])
-        changed = Demography(estimate.model, study.estimate[None], study.mesh, changes)
+        changed = Demography(estimate.model, study.estimate[None], study.space, changes)
         subject.scenario_structure(scenario, changed)
-        value, strength = study.value, float(break_even(estimate.on(study.mesh), scenario)[0])
+        value, strength = study.value, float(break_even(estimate.on(study.space), scenario)[0])
         drawn = _scenario_replicates(subject, scenario, changed, strength)
     estimates = {"lambda": value, "difference": value - estimate.kernel.dominant.value[0], "break_even": strength}
     row: dict[str, object] = {"scenario": scenario.name}
@@ -93,13 +93,13 @@ def _scenario_replicates(
 
     probes = after(places := spread_over(before, PROBES))
     values = probes.growth_rates()
-    mesh = coarsest_mesh(probes, values, max(3 * _tolerance(values - before[places]), 1e-7))
-    sample = spread_over(before, sample_size(subject.rule.spec.replicates, mesh, subject.groups))
-    used = np.arange(len(before)) if mesh.states <= _ALL_REPLICATES_UP_TO else sample
-    values = after(used).on(mesh).growth_rates()
+    space = coarsest_space(probes, values, max(3 * _tolerance(values - before[places]), 1e-7))
+    sample = spread_over(before, sample_size(subject.rule.spec.replicates, space, subject.groups))
+    used = np.arange(len(before)) if space.states <= _ALL_REPLICATES_UP_TO else sample
+    values = after(used).on(space).growth_rates()
     subject.warn(*invalid_replicate_notices(scenario, values))
     drawn = {"lambda": values, "difference": values - before[used]}
     if np.isfinite(strength):
-        unchanged = Demography(model, parameters[sample], mesh)
+        unchanged = Demography(model, parameters[sample], space)
         drawn |= replicated([lambda own: {"break_even": break_even(own, scenario, strength)}], unchanged)[0]
     return drawn

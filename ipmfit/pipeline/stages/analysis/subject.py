@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.growth import lifetime_notices
 from ipmfit.analysis.life_history.ages import life_table
@@ -17,7 +16,7 @@ from ipmfit.analysis.perturbation.scenarios import Scenario, scenario_notices
 from ipmfit.analysis.projection.forward import Start
 from ipmfit.analysis.projection.tables import projection, projection_by_size
 from ipmfit.diagnostics.convergence import Convergence, study_mesh
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError, Notice
 from ipmfit.pipeline.job import Job
 from ipmfit.pipeline.stored import Replicates
@@ -41,17 +40,17 @@ class Subject:
     scenarios: list[Scenario]
     groups: int
 
-    def sample(self, values: Array, mesh: Mesh) -> Array:
+    def sample(self, values: Array, space: StateSpace) -> Array:
         """The places of the replicates that can be afforded on this mesh."""
         asked, level = self.rule.spec.replicates, self.rule.spec.level
-        places = spread_over(values, sample_size(asked, mesh, self.groups))
-        self.table("analysis_replicates", [{"replicates": len(places), "rule": mesh.rule, "points": mesh.points}])
+        places = spread_over(values, sample_size(asked, space, self.groups))
+        self.table("analysis_replicates", [{"replicates": len(places), "rule": space.rule, "points": space.points}])
         self.warn(*sample_notices(len(places), len(values), level))
         return places
 
     def life_history(self, demography: Demography) -> dict[str, Measured]:
         """Stores the curves, and returns the tables that have intervals."""
-        targets, notices = passage_targets(self.job.analysis.projection.reach, demography.mesh)
+        targets, notices = passage_targets(self.job.analysis.projection.reach, demography.space)
         self.warn(*notices, *lifetime_notices(demography))
         self.table("life_history_by_size", life_history_by_size(demography))
         if np.isfinite(demography.newborns).all():
@@ -81,7 +80,7 @@ class Subject:
         return study
 
     def scenario_structure(self, scenario: Scenario, changed: Demography) -> None:
-        cells = Cells(changed.mesh)
+        cells = changed.cells
         stable = cells.density(changed.kernel.dominant.stable)
         self.table("scenarios_by_size", cells.table({"scenario": [scenario.name]}, stable_density=stable))
 
