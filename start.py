@@ -23,7 +23,8 @@ def call(*command: object) -> None:
 
 def install() -> None:
     wanted = b"".join((HERE / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")) + bytes(HERE)
-    stamp, digest = VENV / "installed.txt", hashlib.sha256(wanted).hexdigest()
+    digest = hashlib.sha256(wanted).hexdigest()
+    stamp = VENV / "installed.txt"
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == digest:
         return
     print("Installing into .venv. This takes a minute or two, once.", flush=True)

@@ -65,7 +65,7 @@ class Wiring:
 
     # What the rules say. A name without a dot or a star is a table.
 
-    def reads(self, stage: str, *names: str) -> Callable[[Any], list[str]]:
+    def reads(self, stage: str, files: Sequence[str] = ()) -> Callable[[Any], list[str]]:
         """These files, the analysis file, and the record of every stage before.
 
         The nearest records would not do. Where Snakemake reruns a job, it looks at no later one, and runs just those
@@ -76,26 +76,28 @@ class Wiring:
             analysis = self._analysis(wildcards.analysis)
             job = _job_name(stage).format(**wildcards)
             record = self._path(wildcards.analysis, f"stages/{job}.parquet")
-            files = self._files_behind(wildcards.analysis, stages_before(stage), list(map(_file_name, names)))
+            if job not in job_names(analysis.plan, stage):
+                self._refuse(record)
+            results = self._files_behind(wildcards.analysis, stages_before(stage), list(map(_file_name, files)))
             if job in analysis.out_of_date:
                 self._force(record)
             else:
                 outputs = [self._path(wildcards.analysis, name) for name in analysis.folder.files(job)]
-                files = _ignoring_dates(files, [record, *outputs])
+                results = _ignoring_dates(results, [record, *outputs])
             users_files = [analysis.plan.path, *analysis.plan.data_files] if stage == "census" else [analysis.plan.path]
-            return [*files, *_users_inputs(analysis, users_files)]
+            return [*results, *_users_inputs(analysis, users_files)]
 
         return inputs
 
-    def writes(self, stage: str, *names: str, where_they_apply: Sequence[str] = ()) -> list[str]:
+    def writes(self, stage: str, always: Sequence[str] = (), where_they_apply: Sequence[str] = ()) -> list[str]:
         """These files and the job's record.
 
         A rule's outputs must all exist, so those that depend on the analysis or its data are the outputs of the rule
         `optional_file`, which waits for this one.
         """
-        self._always |= dict.fromkeys(map(_file_name, names), stage)
+        self._always |= dict.fromkeys(map(_file_name, always), stage)
         self._sometimes |= dict.fromkeys(map(_file_name, where_they_apply), stage)
-        return [self._path("{analysis}", _file_name(name)) for name in (*names, f"stages/{_job_name(stage)}")]
+        return [self._path("{analysis}", _file_name(name)) for name in (*always, f"stages/{_job_name(stage)}")]
 
     def log(self, stage: str) -> str:
         return self._path("{analysis}", f"logs/{_job_name(stage)}.log")
@@ -133,9 +135,7 @@ class Wiring:
 
     def files_to_list(self, _: Any) -> list[str]:
         """Where Snakemake is to list or delete files, and not to run jobs, it needs the name of each."""
-        if self._workflow.execution_settings is not None:
-            return []
-        return [self._path(file) for file in self._files_present()]
+        return [self._path(file) for file in self._files_present()] if self._only_listing() else []
 
     # The rule `optional_file`. Its wildcard is a path inside the results folder.
 
@@ -161,10 +161,12 @@ class Wiring:
         records = self._files_behind(folder, stages, [])
         if any(stage_of(job) == stage for job in analysis.out_of_date):
             self._force(path)
+        elif stage not in STAGES or not STAGES[stage].applies(analysis.plan):
+            self._refuse(path)
         elif os.path.exists(path):
             records = _ignoring_dates(records, [path])
         elif not analysis.made_by_rules:  # a new census might make it apply
-            raise InputError("this does not apply to the analysis, so it is not written.", place=path)
+            self._refuse(path)
         return [*records, *analysis.made_by_rules.values()]
 
     def _files_present(self) -> list[str]:
@@ -187,6 +189,14 @@ class Wiring:
         stages = [*stages, *(self._sometimes[name] for name in names if name not in self._always)]
         files += [f"stages/{job}.parquet" for job in job_names(plan, *dict.fromkeys(stages))]
         return [self._path(analysis, file) for file in files]
+
+    def _only_listing(self) -> bool:
+        return self._workflow.execution_settings is None
+
+    def _refuse(self, path: str) -> None:
+        """Even if the file is there, left from other settings."""
+        if not self._only_listing():
+            raise InputError("this does not apply to the analysis, so it is not written.", place=path)
 
     def _force(self, output: str) -> None:
         """As `--forcerun` does, but without making the file a target."""

@@ -154,6 +154,12 @@ def test_a_module_whose_census_is_gone_does_not_pass_old_results_for_current(pro
     assert "renamed.csv, and no rule makes it" in snakemake(project.folder, "--dry-run", status=1)
 
 
+@pytest.mark.parametrize("table", ["bootstrap", "intervals"])
+def test_a_table_left_from_other_settings_is_not_handed_out(project, table):
+    project.change(bootstrap={"replicates": 0})
+    assert "does not apply" in project.snakemake(f"results/plants/{table}.parquet", "--dry-run", status=1)
+
+
 def test_figures_come_are_mended_and_go(project):
     for path in [*project.folder.glob("*.*"), *project.results.rglob("*")]:
         os.utime(path, (time.time() + 9999, time.time() + 9999))  # as from a machine whose clock is ahead

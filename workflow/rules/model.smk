@@ -36,12 +36,11 @@ rule census:
 rule fit:
     """Fit the vital rates, and check that they suit the data."""
     input:
-        reads("fit", *CENSUS),
+        reads("fit", files=CENSUS),
     output:
         writes(
             "fit",
-            "model",
-            "coefficients",
+            always=["model", "coefficients"],
             where_they_apply=[
                 "covariance",
                 "rates",
@@ -70,9 +69,9 @@ rule fit:
 rule mesh:
     """Refine the mesh until λ and its eigenvectors hold still."""
     input:
-        reads("mesh", "model", "coefficients"),
+        reads("mesh", files=["model", "coefficients"]),
     output:
-        writes("mesh", "mesh_choice", "convergence", where_they_apply=["mesh_moments"]),
+        writes("mesh", always=["mesh_choice", "convergence"], where_they_apply=["mesh_moments"]),
     log:
         wiring.log("mesh"),
     params:
@@ -90,9 +89,9 @@ rule kernel:
     """Store P, F, the mesh, λ and its eigenvectors."""
     localrule: True
     input:
-        reads("kernel", *MODEL),
+        reads("kernel", files=MODEL),
     output:
-        writes("kernel", "kernel", "mesh", where_they_apply=["rate_curves", "size_densities"]),
+        writes("kernel", always=["kernel", "mesh"], where_they_apply=["rate_curves", "size_densities"]),
     log:
         wiring.log("kernel"),
     params:
@@ -106,9 +105,9 @@ rule kernel:
 rule eviction:
     """Measure what eviction and the bounds do to λ."""
     input:
-        reads("eviction", *MODEL),
+        reads("eviction", files=MODEL),
     output:
-        writes("eviction", "bounds", where_they_apply=["eviction", "eviction_stable"]),
+        writes("eviction", always=["bounds"], where_they_apply=["eviction", "eviction_stable"]),
     log:
         wiring.log("eviction"),
     params:
@@ -125,7 +124,7 @@ rule eviction:
 rule choices:
     """λ under other candidate models, readings of `lost` and covariates."""
     input:
-        reads("choices", *CENSUS, *MODEL, "candidate_scores"),
+        reads("choices", files=[*CENSUS, *MODEL, "candidate_scores"]),
     output:
         writes("choices", where_they_apply=["candidates", "lost", "along"]),
     log:

@@ -4,7 +4,7 @@
 rule analysis:
     """Sensitivities, life history, projections, scenarios and density dependence."""
     input:
-        reads("analysis", *CENSUS, *MODEL, "replicates/*"),
+        reads("analysis", files=[*CENSUS, *MODEL, "replicates/*"]),
     output:
         writes(
             "analysis",
@@ -47,7 +47,7 @@ rule analysis:
 rule groups:
     """Differences between groups, and their LTRE."""
     input:
-        reads("groups", *CENSUS, *MODEL, "replicates/*"),
+        reads("groups", files=[*CENSUS, *MODEL, "replicates/*"]),
     output:
         writes("groups", where_they_apply=["comparisons", "ltre", "ltre_by_size"]),
     log:
@@ -66,7 +66,7 @@ rule groups:
 rule years:
     """Year-specific kernels, stochastic growth and risk."""
     input:
-        reads("years", *CENSUS, *MODEL, "replicates/*"),
+        reads("years", files=[*CENSUS, *MODEL, "replicates/*"]),
     output:
         writes(
             "years",
@@ -94,7 +94,7 @@ rule years:
 rule history:
     """Predictions of each year from the others, and λ as the years came in."""
     input:
-        reads("history", *CENSUS, "sightings", *MODEL),
+        reads("history", files=[*CENSUS, "sightings", *MODEL]),
     output:
         writes("history", where_they_apply=["predictions", "prediction_sizes", "lambda_history"]),
     log:

@@ -7,7 +7,7 @@ rule summary:
     input:
         reads("summary"),  # the record of every stage before
     output:
-        writes("summary", "summary", "warnings", "labels"),
+        writes("summary", always=["summary", "warnings", "labels"]),
     log:
         wiring.log("summary"),
     params:
@@ -22,7 +22,7 @@ rule figures:
     """Draw one share of the figures."""
     localrule: True
     input:
-        reads("figures", "summary", "warnings"),  # and every other table
+        reads("figures", files=["summary", "warnings"]),  # and every other table
     output:
         writes("figures", where_they_apply=["figures/*", "captions/*"]),
     log:
@@ -39,9 +39,9 @@ rule report:
     """Write report.html."""
     localrule: True
     input:
-        reads("report", "summary", "warnings", "figures/*", "captions/*"),
+        reads("report", files=["summary", "warnings", "figures/*", "captions/*"]),
     output:
-        writes("report", "report.html"),
+        writes("report", always=["report.html"]),
     log:
         wiring.log("report"),
     params:
@@ -56,9 +56,9 @@ rule finish:
     """List the results, keep a copy of the summary and the report, and say what came out."""
     localrule: True
     input:
-        reads("finish", "summary", "warnings", "report.html"),
+        reads("finish", files=["summary", "warnings", "report.html"]),
     output:
-        writes("finish", "summary.txt", "INDEX.md"),
+        writes("finish", always=["summary.txt", "INDEX.md"]),
     log:
         wiring.log("finish"),
     params:

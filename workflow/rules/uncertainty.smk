@@ -4,7 +4,7 @@
 rule resample:
     """One share of the replicates: resample, refit, rebuild the kernel."""
     input:
-        reads("resample", *CENSUS, *MODEL),
+        reads("resample", files=[*CENSUS, *MODEL]),
     output:
         writes("resample", where_they_apply=["replicates/*"]),
     log:
@@ -24,9 +24,9 @@ rule bootstrap:
     """Gather the replicates into λ's interval."""
     localrule: True
     input:
-        reads("bootstrap", *CENSUS, *MODEL, "replicates/*"),
+        reads("bootstrap", files=[*CENSUS, *MODEL, "replicates/*"]),
     output:
-        writes("bootstrap", "bootstrap", where_they_apply=["intervals", "variance_sources"]),
+        writes("bootstrap", always=["bootstrap"], where_they_apply=["intervals", "variance_sources"]),
     log:
         wiring.log("bootstrap"),
     params:
