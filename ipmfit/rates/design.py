@@ -16,7 +16,7 @@ from ipmfit.rates.curves import natural_spline
 from ipmfit.rates.rows import Rows, label
 from ipmfit.spec.evaluation import Lookup, Text, Value, evaluate, evaluate_numbers
 from ipmfit.spec.expressions import Call, Node, Number, source
-from ipmfit.spec.formulas import INTERCEPT, Formula, Term, parse_formula, term_source
+from ipmfit.spec.formulas import INTERCEPT, Formula, Term, is_smooth, parse_formula, term_source
 from ipmfit.types import Array
 
 __all__ = ["Basis", "Design", "Smooth", "inner", "natural_spline", "repeated_columns"]
@@ -81,14 +81,19 @@ class Smooth:
 
     @property
     def roughness(self) -> Array:
-        return curves.roughness(self.knots)
+        return curves.roughness(self.knots)[: len(self.columns), : len(self.columns)]
+
+    @property
+    def has_line(self) -> bool:
+        """Where its straight line is a term of its own, as in `size + s(size)`, the smooth is 0 at both ends."""
+        return len(self.columns) == len(self.knots) - 1
 
 
 @dataclass(frozen=True)
 class Design:
     formula: str
     bases: tuple[Basis, ...] = ()  # one for each of the formula's parts
-    left_out: tuple[str, ...] = ()  # columns of interactions to which R gives no coefficient
+    left_out: tuple[str, ...] = ()  # columns that would repeat others, or to which R gives no coefficient
 
     @property
     def parsed(self) -> Formula:
@@ -110,7 +115,7 @@ class Design:
     def learn(cls, formula: str, rows: Rows) -> "Design":
         design = cls(formula, tuple(_learn(part, rows) for part in parse_formula(formula).parts))
         _refuse_ratios(design)
-        return replace(design, left_out=_reference_levels_of_r(design))
+        return replace(design, left_out=(*_reference_levels_of_r(design), *_lines_of_smooths(design)))
 
     @cached_property
     def layout(self) -> list[Column]:
@@ -166,9 +171,11 @@ class Design:
         weights = np.eye(len(self.layout))
         kept = np.ones(len(self.layout), bool)
         for smooth in self.smooths():
-            first, *later = smooth.columns
-            weights[smooth.columns, first] = (np.array(smooth.knots[1:]) - smooth.knots[0]) / np.ptp(smooth.knots)
-            kept[later] = False
+            kept[smooth.columns] = False
+            if smooth.has_line:
+                first = smooth.columns[0]
+                weights[smooth.columns, first] = (np.array(smooth.knots[1:]) - smooth.knots[0]) / np.ptp(smooth.knots)
+                kept[first] = True
         return weights[:, kept]
 
     def columns(self, lookup: Lookup) -> list[Array]:
@@ -243,6 +250,12 @@ def _reference_levels_of_r(design: Design) -> tuple[str, ...]:
                 left_out += [c.name for c in design.layout if c.term == term and c.picks[place] == 0]
             owes_a_level = False
     return tuple(dict.fromkeys(left_out))
+
+
+def _lines_of_smooths(design: Design) -> list[str]:
+    """The last column of each smooth whose straight line is a term of its own."""
+    lines = [part for part in design.parsed.parts if is_smooth(part) and (inner(part),) in design.parsed.terms]
+    return [source(part) + design.basis_of[part].suffixes()[-1] for part in lines]
 
 
 def _refuse_ratios(design: Design) -> None:

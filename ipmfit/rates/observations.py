@@ -9,13 +9,14 @@ from ipmfit.messages import InputError, Notice, listed
 from ipmfit.rates.design import Design, inner, repeated_columns
 from ipmfit.rates.families import FAMILIES, Family
 from ipmfit.rates.model import Fitted
-from ipmfit.rates.rows import Rows
+from ipmfit.rates.rows import Rows, label
 from ipmfit.spec.evaluation import Text, evaluate, is_missing
 from ipmfit.spec.expressions import Node, Number, names, parse, source, walk
-from ipmfit.spec.formulas import INTERCEPT, is_smooth, parse_formula, term_source
+from ipmfit.spec.formulas import INTERCEPT, is_smooth, parse_formula, random_source, term_source
 from ipmfit.spec.rates import FitSpec
 from ipmfit.types import Array
 
+_MOST_CROSSINGS = 20_000_000  # the effects of the largest random factor, times all the other columns
 _WAYS_OUT = {
     "recruit_size": "If recruits were recorded, mark them with `recruit` under census.columns; their size is "
     "`size_next`. If not, give "
@@ -100,7 +101,7 @@ def observe(name: str, spec: FitSpec, table_name: str, table: Rows, usable: Arra
         needed = "0 or 1 (for a number of successes, add `trials`)"
     refused = refused | (trials < 0)
     if refused.any():
-        cause = f"`{response}` has values such as {y[refused][0]:g} in {rows.locate(refused)}."
+        cause = f"`{response}` has values such as {label(float(y[refused][0]))} in {rows.locate(refused)}."
         raise InputError(cause, fix=f"For the {family.name} family it must be {needed}.")
     if not family.continuous and family.name != "binomial" and not y.any():
         raise InputError(f"all {len(y):,} counts of `{response}` are zero.", fix=way_out)
@@ -117,10 +118,16 @@ def observe(name: str, spec: FitSpec, table_name: str, table: Rows, usable: Arra
             way_out = "Use fewer knots, as in `s(size, k = 4)`, or a straight line."
         raise InputError(f"too few {kind}: {len(rows)}, for {coefficients} parameter(s) of `{spec.fit}`.", fix=way_out)
     if family.continuous and np.ptp(y) == 0:
-        raise InputError(f"`{response}` has a single distinct value, {y[0]:g}, and so no spread.", fix=way_out)
+        raise InputError(
+            f"`{response}` has a single distinct value, {label(float(y[0]))}, and so no spread.", fix=way_out
+        )
     designs, matrices = map(list, zip(*(_of_full_rank(design, rows) for design in designs), strict=True))
     random = {column: _levels_present(rows, column) for column in formula.random}
-    _check_random(designs[0], random, family, len(rows))
+    if random:
+        _check_random_terms(designs[0])
+        counts = {column: len(levels) for column, (_, levels) in random.items()}
+        is_yes_or_no = family.name == "binomial" and trials.max() == 1
+        _check_random_levels(designs[0], counts, len(rows), has_residuals=family.continuous or is_yes_or_no)
     offset = np.broadcast_to(designs[0].offset(rows.lookup), len(rows))
     rate = Fitted(family.name, tuple(designs), spec.where, spec.trials, table_name)
     return Observations(rate, np.flatnonzero(usable), rows, y / trials, trials, matrices, offset, random, (*notices,))
@@ -151,10 +158,11 @@ def _of_full_rank(design: Design, rows: Rows) -> tuple[Design, Array]:
         cause = f"no row has `{column.name}`, so its effect cannot be estimated."
         fix = "Leave out the interaction, or merge levels."
     elif np.ptp(values) == 0:
-        cause = f"`{column.name}` has a single distinct value, {values[0]:g}, so its effect cannot be estimated."
+        value = label(float(values[0]))
+        cause = f"`{column.name}` has a single distinct value, {value}, so its effect cannot be estimated."
     elif any(map(is_smooth, column.term)):
         cause = f"the straight part of `{term_source(column.term)}` is collinear with the terms before it."
-        fix = "A smooth includes its straight line: write `s(size)` without `size`. Each level needs several sizes."
+        fix = "A smooth includes its straight line: remove the terms that repeat it. Each level needs several sizes."
     else:
         cause = f"`{column.name}` is collinear with the terms before it in `{design.formula}`."
     raise InputError(cause, fix=fix)
@@ -166,14 +174,37 @@ def _levels_present(rows: Rows, column: str) -> tuple[Array, tuple[str | float, 
     return codes, tuple(levels[code] for code in present)
 
 
-def _check_random(
-    design: Design, random: dict[str, tuple[Array, tuple[str | float, ...]]], family: Family, rows: int
-) -> None:
-    for random_term in design.parsed.random_terms:
-        if random_term.terms != (INTERCEPT,):
-            raise InputError(f"`{design.formula}` has a random slope.", fix="Only `(1 | year)` fits.")
-    for column, (_, levels) in random.items():
-        if len(levels) < 2:
+def _check_random_terms(design: Design) -> None:
+    """A random effect is a departure from a fixed coefficient, which the kernel then uses."""
+    formula = design.parsed
+    for random in formula.random_terms:
+        written = random_source(random)
+        for term in random.terms:
+            if any(map(is_smooth, term)):
+                cause = f"`{written}` would give each level a smooth of its own."
+                raise InputError(cause, fix=f"Write it like `s(size) + (size | {random.column})`.")
+            if not design.names_in((term,)):
+                missing = "an intercept" if term == INTERCEPT else f"the term `{term_source(term)}`"
+                raise InputError(f"`{written}` needs {missing} in `{design.formula}`.", fix="Add it to the formula.")
+        varying = design.varying(random.column)
+        if len(set(varying)) < len(varying):
+            fix = f"Write one term, such as `(size | {random.column})`, which includes the intercept."
+            raise InputError(f"`{design.formula}` has the same random effect twice.", fix=fix)
+
+
+def _check_random_levels(design: Design, levels: dict[str, int], rows: int, *, has_residuals: bool) -> None:
+    """`has_residuals` says that an effect for each row could not be told from the family's own scatter."""
+    effects = {column: count * len(design.varying(column)) for column, count in levels.items()}
+    for column, count in levels.items():
+        if count < 2:
             raise InputError(f"`(1 | {column})` needs at least two levels, and has one.", fix="Remove it.")
-        if len(levels) > limits.COEFFICIENTS_PER_RATE:
-            raise InputError(f"`{column}` has too many levels.", fix="Use factors with fewer levels.")
+        has_slopes = effects[column] > count
+        if effects[column] >= rows and (has_residuals or has_slopes):
+            cause = f"`{column}` has {effects[column]:,} random effects for {rows:,} rows: its levels need more rows."
+            raise InputError(cause, fix=f"Use `(1 | {column})` alone." if has_slopes else f"Remove `(1 | {column})`.")
+    most = max(effects.values())
+    others = sum(effects.values()) - most + len(design.names())
+    if others > limits.COEFFICIENTS_PER_RATE or others * most > _MOST_CROSSINGS:
+        allowed = min(limits.COEFFICIENTS_PER_RATE, _MOST_CROSSINGS // most)
+        cause = f"beside its largest factor, `{design.formula}` has {others:,} coefficients and random effects."
+        raise InputError(f"{cause} The limit is {allowed:,}.", fix="Keep only one factor that has many levels.")

@@ -18,6 +18,7 @@ from ipmfit.rates.families.base import Information, Parameter
 from ipmfit.rates.likelihood import Batch, Likelihood, Prior
 from ipmfit.rates.model import Key
 from ipmfit.rates.observations import Observations
+from ipmfit.rates.rows import label
 from ipmfit.rates.solving import SEPARATION, Solutions, Solver
 from ipmfit.rates.whitening import whiten
 from ipmfit.types import Array
@@ -242,7 +243,8 @@ class Regression:
     def _separation_notice(self) -> Notice:
         formula, y = self.rate.designs[0].formula, self.observed.y
         if np.ptp(y) == 0:
-            finding = f"All {len(y):,} rows of `{formula}` have the outcome {y[0]:g}, so `{self.name}` is set to that."
+            outcome = label(float(y[0]))
+            finding = f"All {len(y):,} rows of `{formula}` have the outcome {outcome}, so `{self.name}` is set to that."
             remedy = f"If that is only for want of data, give it: `{self.name}: {{value: ..., se: ...}}`."
         else:
             finding = (

@@ -73,9 +73,12 @@ def _bases(regression: Regression) -> str | None:
                 centres, norms = (", ".join(half) for half in np.split(np.array(numbers), 2))
                 told.append(f"{source(part)} has centres {centres} and norms {norms}")
             elif basis.kind == "smooth":
+                zeros, others = numbers[:1], numbers[1:]
+                if source(part) + basis.suffixes()[-1] in design.left_out:
+                    zeros.append(others.pop())
                 told.append(
-                    f"{source(part)} is the natural cubic spline that is 0 at {numbers[0]} and whose coefficients are "
-                    f"its heights at {', '.join(numbers[1:])}"
+                    f"{source(part)} is the natural cubic spline that is 0 at {' and '.join(zeros)}, and whose "
+                    f"coefficients are its heights at {', '.join(others)}"
                 )
         for smooth in design.smooths():
             told.append(f"{smooth.name} in {design.formula} has {next(freedom):.1f} effective degrees of freedom")

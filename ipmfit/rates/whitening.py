@@ -61,8 +61,10 @@ def _transform(design: Design, matrix: Array, start: int) -> tuple[Array, list[W
     for smooth in design.smooths():
         # Wiggles of equal roughness, with no part that the straight columns have, and then uncorrelated.
         roughness, shapes = np.linalg.eigh(smooth.roughness)
-        wiggles = np.zeros((matrix.shape[1], len(roughness) - 1))
-        wiggles[smooth.columns] = shapes[:, 1:] / np.sqrt(np.maximum(roughness[1:], 1e-14 * roughness[-1]))
+        if smooth.has_line:  # which is not rough at all, and so comes first
+            roughness, shapes = roughness[1:], shapes[:, 1:]
+        wiggles = np.zeros((matrix.shape[1], len(roughness)))
+        wiggles[smooth.columns] = shapes / np.sqrt(np.maximum(roughness, 1e-14 * roughness[-1]))
         wiggles -= straight @ ((matrix @ straight).T @ (matrix @ wiggles) / rows)
         _, spreads, axes = np.linalg.svd(np.linalg.qr(matrix @ wiggles, mode="r") / np.sqrt(rows))
         if spreads[0] < 1e-9 * np.abs(matrix[:, smooth.columns]).max():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeGuard
 
 from ipmfit import limits
 from ipmfit.messages import InputError
@@ -61,7 +62,7 @@ def random_source(random: RandomTerm) -> str:
     return f"({' + '.join(written) or '1'} | {source(Name(random.column))})"
 
 
-def is_smooth(part: Node) -> bool:
+def is_smooth(part: Node) -> TypeGuard[Call]:
     return isinstance(part, Call) and part.function == "s"
 
 
@@ -96,6 +97,9 @@ class _FormulaParser(Parser):
         self.finish()
         if not terms and not self.intercept:
             raise InputError(f"`{self.text}` has nothing to estimate.", fix="Keep the intercept, or add a term.")
+        # A random slope departs from a fixed one, so `s(size) + (size | year)` gets the smooth's line as a term.
+        smoothed = [term[0].arguments[:1] for term in terms if len(term) == 1 and is_smooth(term[0])]
+        terms = _distinct([term for random in self.random for term in random.terms if term in smoothed] + terms)
         for term in terms:
             if sum(map(is_smooth, term)) > 1:
                 raise InputError(

@@ -47,6 +47,7 @@ def fit(formula, frame=COLONIES, **keys):
     ("formula", "keys", "freedom", "first_means", "tolerance"),
     [
         ("size_next ~ s(size)", {}, [5.141], [2.44285, 6.408, 2.37787], 2e-5),
+        ("size_next ~ size + s(size)", {}, [5.141], [2.44285, 6.408, 2.37787], 2e-5),
         ("straight ~ s(size)", {}, [1.0], [1.36397, 5.16476, 1.27448], 2e-5),
         ("size_next ~ s(size) + s(rain, k = 6)", {}, [5.193, 2.508], [2.64815, 6.48971, 2.2736], 2e-5),
         ("size_next ~ reef + s(size):reef", {}, [6.117, 6.367], [2.42831, 5.13802, 2.37021], 2e-5),

@@ -19,6 +19,11 @@ QUANTILE_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 Information = dict[tuple[int, int], Array]  # minus the second derivatives, for each pair i <= j
 
 
+def safe_log(x: Array) -> Array:
+    """Finite at zero, so that zero times it is zero."""
+    return np.log(np.maximum(x, 1e-300))
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A parameter of a family. It is linear in its terms on the scale of `link`.
@@ -58,7 +63,7 @@ class Family:
     parameters: ClassVar[tuple[Parameter, ...]]
     continuous: ClassVar[bool] = True
     fittable: ClassVar[bool] = True
-    log_concave: ClassVar[bool] = True  # in the first predictor, which the Laplace approximation needs
+    log_concave: ClassVar[bool] = True  # in the first predictor, so that Newton steps in it are safe
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -130,6 +135,14 @@ class Family:
             moved = self.scores(y, *nudged)
             information |= {(first, second): (scores[first] - moved[first]) / step for first in range(second + 1)}
         return scores, information
+
+    def changes_of_curvature(self, y: Array, values: list[Array], curvature: Array) -> list[Array]:
+        """The slope of `curvature`, the information on the first parameter, in each one. For random effects."""
+        changes = []
+        for index in range(len(values)):
+            nudged, step = self.nudged(tuple(values), index, 1e-6)
+            changes.append((self.derivatives(y, *nudged)[1][0, 0] - curvature) / step)
+        return changes
 
     def nudged(self, values: tuple[Array, ...], index: int, by: float) -> tuple[list[Array], Array]:
         """The parameters with one moved a little on the scale of its link, and the step that it took."""

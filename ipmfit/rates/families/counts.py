@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ipmfit.rates.families.base import Family, Information, Parameter
+from ipmfit.rates.families.base import Family, Information, Parameter, safe_log
 from ipmfit.types import Array
 
 
@@ -31,7 +31,7 @@ class Binomial(Family):
     continuous = False
 
     def log_density(self, y: Array, *values: Array) -> Array:
-        return special.xlogy(y, values[0]) + special.xlog1py(1 - y, -values[0])
+        return y * safe_log(values[0]) + (1 - y) * safe_log(1 - values[0])
 
     def cdf(self, y: Array, *values: Array) -> Array:
         return np.where(y < 0, 0.0, np.where(y < 1, 1 - values[0], 1.0))
@@ -58,6 +58,9 @@ class Binomial(Family):
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
         return [y - values[0]], {(0, 0): values[0] * (1 - values[0])}
 
+    def changes_of_curvature(self, y: Array, values: list[Array], curvature: Array) -> list[Array]:
+        return [curvature * (1 - 2 * values[0])]
+
 
 class _Count(Family):
     continuous = False
@@ -77,7 +80,7 @@ class Poisson(_Count):
     parameters = (Parameter("mean", "log"),)
 
     def log_density(self, y: Array, *values: Array) -> Array:
-        return special.xlogy(y, values[0]) - values[0] - special.gammaln(y + 1)
+        return y * safe_log(values[0]) - values[0] - special.gammaln(y + 1)
 
     def cdf(self, y: Array, *values: Array) -> Array:
         return np.where(y < 0, 0.0, special.gammaincc(np.maximum(y, 0) + 1, values[0]))
@@ -90,6 +93,9 @@ class Poisson(_Count):
 
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
         return [y - values[0]], {(0, 0): values[0]}
+
+    def changes_of_curvature(self, y: Array, values: list[Array], curvature: Array) -> list[Array]:
+        return [curvature]
 
 
 class QuasiPoisson(Poisson):

@@ -3,15 +3,11 @@
 import numpy as np
 from scipy import special
 
-from ipmfit.rates.families.base import Family, Information, Parameter
+from ipmfit.rates.families.base import Family, Information, Parameter, safe_log
 from ipmfit.rates.families.counts import fit_glm
 from ipmfit.types import Array
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-
-
-def _log(y: Array) -> Array:
-    return np.log(np.maximum(y, 1e-300))
 
 
 def _of_location_and_scale(
@@ -67,6 +63,9 @@ class Normal(Family):
         squared = pull * gap
         return [pull, squared - 1], {(0, 0): precision, (0, 1): 2 * pull, (1, 1): 2 * squared}
 
+    def changes_of_curvature(self, y: Array, values: list[Array], curvature: Array) -> list[Array]:
+        return [np.zeros(1), -2 * curvature]
+
 
 class StudentT(Family):
     """Heavy tails. The sd is scale × √(df / (df − 2))."""
@@ -105,15 +104,19 @@ class StudentT(Family):
         bend = (df + 1) * (df - square) * inverse * inverse
         pull_by_df = df * z * (square - 1) * inverse * inverse
         scores, information = _of_location_and_scale(z, scale, pull, bend, [pull_by_df])
-        digammas = _digamma_gap(df)
-        digammas_by_df = (_digamma_gap(df * (1 + 1e-5)) - digammas) / 1e-5  # trigammas are far slower
+        digammas = special.digamma((df + 1) / 2) - special.digamma(df / 2)
+        digammas_by_df = df * (_trigamma((df + 1) / 2) - _trigamma(df / 2)) / 2
         shared = df * (digammas - np.log1p(square / df))
         information[2, 2] = -(shared + df * (digammas_by_df + square * inverse) + pull_by_df * z) / 2
         return [*scores, (shared + scores[1]) / 2], information
 
 
-def _digamma_gap(df: Array) -> Array:
-    return special.digamma((df + 1) / 2) - special.digamma(df / 2)
+def _trigamma(x: Array) -> Array:
+    """Five steps of its recurrence, and then its asymptotic series. scipy's is too slow to use for each row."""
+    inverse = 1 / (x + 5)
+    square = inverse * inverse
+    series = inverse * (1 + inverse / 2 + square * (1 / 6 - square * (1 / 30 - square / 42)))
+    return series + sum(1 / (x + step) ** 2 for step in range(5))
 
 
 class SinhArcsinh(Family):
@@ -179,10 +182,10 @@ class Lognormal(_Positive):
     _normal = Normal()
 
     def log_density(self, y: Array, *values: Array) -> Array:
-        return np.where(y > 0, self._normal.log_density(_log(y), *values) - _log(y), -np.inf)
+        return np.where(y > 0, self._normal.log_density(safe_log(y), *values) - safe_log(y), -np.inf)
 
     def cdf(self, y: Array, *values: Array) -> Array:
-        return self._normal.cdf(_log(y), *values)
+        return self._normal.cdf(safe_log(y), *values)
 
     def quantile(self, level: Array, *values: Array) -> Array:
         return np.exp(self._normal.quantile(level, *values))
@@ -202,7 +205,7 @@ class Gamma(_Positive):
 
     def log_density(self, y: Array, *values: Array) -> Array:
         mean, shape = values
-        inside = shape * (_log(y) + np.log(shape / mean) - y / mean) - _log(y) - special.gammaln(shape)
+        inside = shape * (safe_log(y) + np.log(shape / mean) - y / mean) - safe_log(y) - special.gammaln(shape)
         return np.where(y > 0, inside, -np.inf)
 
     def cdf(self, y: Array, *values: Array) -> Array:
