@@ -43,7 +43,7 @@ def headline(census: Census) -> str:
 
 
 def _columns(origins: dict[str, str]) -> str:
-    return "\n".join(["Columns", *(f"  {name:<12} {origin}" for name, origin in origins.items())])
+    return "\n".join(["Columns", *(f"  {name:<16} {origin}" for name, origin in origins.items())])
 
 
 def _rows(accounting: pd.DataFrame) -> str:

@@ -18,6 +18,7 @@ from ipmfit.census.visits import Visits
 from ipmfit.types import Array
 
 _FEWEST_SIZES = 10
+_RECURRING = 0.1  # the share of a census that must have been there before, for ids to be tags and not row numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,105 +59,124 @@ class HeadCount:
 def count_heads(
     transitions: pd.DataFrame, sightings: pd.DataFrame | None, step: float, *, monocarpic: bool = False
 ) -> HeadCount:
-    rows = _ledger(transitions, sightings, step, monocarpic)
-    visits = Visits.of(rows, step)
-    marks = {name: rows[name].to_numpy(bool) for name in ("starts", "present", "recruit", "entering", "tagged")}
-    starts, present, recruit, entering, tagged = marks.values()
-    survival = rows["survival"].to_numpy()
-    individual, census = pd.factorize(rows["id"])[0], visits.census[visits.of_row]
-
-    def over_history(extreme: np.ufunc, marked: Array, otherwise: int) -> Array:
-        """For each row, the first or last census at which its individual has a marked row."""
-        censuses = np.full(len(rows), otherwise)
-        extreme.at(censuses, individual[marked], census[marked])
-        return censuses[individual]
-
-    # Some files carry the dead along, as rows with no size and a survival of 0.
-    first_death = over_history(np.minimum, starts & (survival == 0), len(visits.years))
-    present = present & ~((first_death < census) & (survival == 0) & rows["size"].isna().to_numpy())
-    starts = starts & present
-    coming = (starts & (survival == 1)) | recruit | entering
-    first_seen = over_history(np.minimum, present | (coming & tagged), len(visits.years))
-    last_seen = over_history(np.maximum, present, -1)
-
-    here = individual * (len(visits.years) + 1) + census
-    next_visit = visits.after[visits.of_row]
-    there = individual * (len(visits.years) + 1) + np.where(
-        next_visit >= 0, visits.census[next_visit], len(visits.years)
-    )
-    checked = visits.next_has(visits.count(present if sightings is None else ~recruit) > 0)
-    checked &= visits.count(starts if sightings is None else ~recruit) > 0
-    found = tagged & np.isin(there, here[present])
-    ids_link = sightings is not None or found[coming].sum() > 0.2 * (coming & checked[visits.of_row]).sum()
-    if not ids_link and not sizes_carry_over(rows, visits.of_row, np.where(checked[visits.of_row], next_visit, -1)):
-        checked[:] = False  # each year is a sample of its own
-
-    unannounced = present & visits.previous_has(checked)[visits.of_row] & ~np.isin(here, there[coming & tagged])
-    known = (first_seen < census) & ~(first_death < census)
-    absent = coming & checked[visits.of_row] & ~found
-    missed = absent & tagged & (last_seen > census)
-
-    def arriving(marked: Array) -> Array:
-        """Counted in the visit a step before the row's own."""
-        return np.bincount(visits.before[visits.of_row[marked]], minlength=len(checked))
-
-    counts = {
-        "individuals": visits.count(starts),
-        "deaths": visits.count(starts & (survival == 0)),
-        "lost": visits.count(starts & np.isnan(survival)),
-        "survivors": visits.count(starts & (survival == 1)),
-        "recruits": visits.count(recruit),
-        "missed": visits.count(missed),
-        "found_again": arriving(unannounced & known) + visits.count(entering & known),
-        "other_arrivals": arriving(unannounced & ~known) + visits.count(entering & ~known),
-        "other_departures": visits.count(absent & ~missed),
-    }
-    # A recruit may be tagged only at the next census. With no ids, that goes for everyone.
-    nameless = visits.count(absent & ~missed & (recruit | (not ids_link)))
-    matched = np.minimum(nameless, arriving(unannounced & ~known))
-    counts["other_arrivals"] -= matched
-    counts["other_departures"] -= matched
-    if not ids_link:
-        returned = np.minimum(counts["lost"], counts["other_arrivals"]) * checked
-        counts["found_again"] += returned
-        counts["other_arrivals"] -= returned
-
-    arrived = ((unannounced & ids_link) | entering) & ~known
-    places = ["file", "row", "id", "year"]
-    arrivals = rows[places].assign(size=rows["size"].fillna(rows["size_next"]), risen=first_death < census)[arrived]
-    departures = rows.loc[absent & ~missed & ids_link, [*places, "size_next", "recruit"]]
-    table = _as_table(counts, visits, checked, visits.count(starts & ~rows[COUNTED].to_numpy(bool)))
+    rows = _with_roles(transitions, monocarpic)
+    if sightings is not None:
+        rows = pd.concat([rows, _unpaired(sightings, step)], ignore_index=True)
+    roll = _RollCall(rows, step, paired=sightings is not None)
+    places = rows[["file", "row", "id", "year"]]
+    arrivals = places.assign(size=rows["size"].fillna(rows["size_next"]), risen=roll.died_before)
+    departures = places.assign(recruit=roll.recruit)
     adults = transitions["recruit"] & (transitions["size_next"] > largest_recruit(transitions))
-    return HeadCount(table, bool(ids_link), arrivals, departures, int(adults.sum()))
+    return HeadCount(
+        _as_table(roll),
+        roll.ids_link,
+        arrivals[((roll.unannounced & roll.ids_link) | roll.entering) & ~roll.known],
+        departures[roll.absent & ~roll.missed & roll.ids_link],
+        int(adults.sum()),
+    )
 
 
-def _ledger(transitions: pd.DataFrame, sightings: pd.DataFrame | None, step: float, monocarpic: bool) -> pd.DataFrame:
-    """The transitions, and those sightings that start none, with what each row says of its individual."""
-    names = [name for name in ("id", "year", "plot", "size", "size_next", "survival", "recruit") if name in transitions]
-    rows = transitions[[*names, "file", "row"]]
+def _with_roles(transitions: pd.DataFrame, monocarpic: bool) -> pd.DataFrame:
+    """`present` marks an individual at the census of the row's year, and `starts` one that starts a transition."""
+    rows = transitions.filter(["id", "year", "plot", "size", "size_next", "survival", "recruit", "file", "row"])
     if monocarpic and "flowering" in transitions:
         rows["survival"] = rows["survival"].mask(rows["survival"].isna() & (transitions["flowering"] == 1), 0)
     starts = ~rows["recruit"] & (rows["size"].notna() | rows["survival"].notna() | transitions["lost"])
-    rows = rows.assign(
-        starts=starts,
-        present=starts,
-        entering=~starts & ~rows["recruit"] & rows["size_next"].notna(),
-        tagged=~transitions[ON_PARENTS_ROW] if ON_PARENTS_ROW in transitions else True,
-        **{COUNTED: transitions.get(COUNTED, True)},
-    )
-    if sightings is None:
-        return rows
+    rows[COUNTED] = transitions.get(COUNTED, True)
+    rows["has_own_id"] = ~transitions[ON_PARENTS_ROW] if ON_PARENTS_ROW in transitions else True
+    return rows.assign(starts=starts, present=starts)
+
+
+def _unpaired(sightings: pd.DataFrame, step: float) -> pd.DataFrame:
+    """The living that start no transition, and one row of each visit to show that it took place."""
     visits = Visits.of(sightings, step)
-    unpaired = (sightings["alive"] == 1) & ~visits.next_has(np.bincount(visits.of_row, minlength=len(visits.plot)) > 0)[
-        visits.of_row
-    ]
+    censused = visits.count(np.ones(len(sightings), bool)) > 0
+    unpaired = (sightings["alive"] == 1) & ~visits.next_has(censused)[visits.of_row]
     if "survival" in sightings:
         unpaired &= sightings["survival"].isna()
-    # One row of each visit shows that it took place, even if it found nobody alive.
-    kept = unpaired | ~pd.Series(visits.of_row).duplicated()
-    seen = sightings.loc[kept, [name for name in rows if name in sightings and name != "survival"]]
-    flags = {"recruit": False, "starts": False, "entering": False, "tagged": True, COUNTED: True}
-    return pd.concat([rows, seen.assign(present=unpaired, **flags)], ignore_index=True)
+    rows = sightings.filter(["id", "year", "plot", "size", "file", "row"]).assign(present=unpaired)
+    rows = rows[unpaired | ~pd.Series(visits.of_row).duplicated()]
+    return rows.assign(recruit=False, starts=False, has_own_id=True, **{COUNTED: True})
+
+
+class _RollCall:
+    """Who is expected at each next census, and who is there. Arrays have an entry for each row, unless they say."""
+
+    def __init__(self, rows: pd.DataFrame, step: float, *, paired: bool) -> None:
+        self.visits = visits = Visits.of(rows, step)
+        self.survival = rows["survival"].to_numpy()
+        self.recruit = rows["recruit"].to_numpy(bool)
+        self.counted = rows[COUNTED].to_numpy(bool)
+        self._individual = pd.factorize(rows["id"])[0]
+        self._census = census = visits.census[visits.of_row]
+        has_own_id = rows["has_own_id"].to_numpy(bool)
+
+        # Some files carry the dead along, as rows with no size and a survival of 0.
+        self.died_before = self._first_census(~self.recruit & (self.survival == 0)) < census
+        carried = self.died_before & (self.survival == 0) & rows["size"].isna().to_numpy()
+        present = rows["present"].to_numpy(bool) & ~carried
+        self.starts = rows["starts"].to_numpy(bool) & ~carried
+        # A row with only a next size shows an arrival, even if the mapping does not take it for a recruit.
+        self.entering = ~self.starts & ~self.recruit & rows["size_next"].notna().to_numpy()
+        expected = (self.starts & (self.survival == 1)) | self.recruit | self.entering
+
+        # For each visit: whether the next census has rows to compare with.
+        censused = visits.count(~self.recruit if paired else present) > 0
+        self.checked = censused & visits.next_has(censused)
+        later = present & visits.previous_has(self.checked)[visits.of_row]
+        recurring = later & (self._first_census(present) < census)
+        self.ids_link = bool(paired or recurring.sum() > _RECURRING * later.sum())
+        next_visit = np.where(self.checked, visits.after, -1)[visits.of_row]
+        if not self.ids_link and not sizes_carry_over(rows, visits.of_row, next_visit):
+            self.checked[:] = False  # each year is a sample of its own
+            later[:] = False
+
+        # An individual at a census is one number, so that the two lists can be compared at once.
+        censuses = len(visits.years) + 1
+        here = self._individual * censuses + census
+        next_census = np.where(visits.after >= 0, visits.census[visits.after], censuses - 1)[visits.of_row]
+        there = self._individual * censuses + next_census
+        self.unannounced = later & ~np.isin(here, there[expected & has_own_id])
+        self.known = (self._first_census(present | (expected & has_own_id)) < census) & ~self.died_before
+        self.absent = expected & self.checked[visits.of_row] & ~(has_own_id & np.isin(there, here[present]))
+        self.missed = self.absent & has_own_id & (self._last_census(present) > census)
+
+    def _first_census(self, marked: Array) -> Array:
+        """The first at which the row's individual has a marked row."""
+        first = np.full(len(marked), len(self.visits.years))
+        np.minimum.at(first, self._individual[marked], self._census[marked])
+        return first[self._individual]
+
+    def _last_census(self, marked: Array) -> Array:
+        last = np.full(len(marked), -1)
+        np.maximum.at(last, self._individual[marked], self._census[marked])
+        return last[self._individual]
+
+
+def _counts(roll: _RollCall) -> dict[str, Array]:
+    """For each visit. Those that turn up are counted in the visit a step before their own."""
+    visits = roll.visits
+
+    def turning_up(marked: Array) -> Array:
+        return np.bincount(visits.before[visits.of_row[roll.unannounced & marked]], minlength=len(roll.checked))
+
+    lost = visits.count(roll.starts & np.isnan(roll.survival))
+    gone = roll.absent & ~roll.missed
+    new = turning_up(~roll.known)
+    # A recruit may be tagged only at the next census. With no ids, any of the new may be any of those gone, or lost.
+    matched = np.minimum(new, visits.count(gone & roll.recruit if roll.ids_link else gone))
+    recovered = 0 if roll.ids_link else np.minimum(new - matched, lost)
+    return {
+        "individuals": visits.count(roll.starts),
+        "deaths": visits.count(roll.starts & (roll.survival == 0)),
+        "lost": lost,
+        "survivors": visits.count(roll.starts & (roll.survival == 1)),
+        "recruits": visits.count(roll.recruit),
+        "missed": visits.count(roll.missed),
+        "found_again": turning_up(roll.known) + visits.count(roll.entering & roll.known) + recovered,
+        "other_arrivals": new - matched - recovered + visits.count(roll.entering & ~roll.known),
+        "other_departures": visits.count(gone) - matched,
+    }
 
 
 def sizes_carry_over(rows: pd.DataFrame, visit: Array, later: Array) -> bool:
@@ -169,13 +189,14 @@ def sizes_carry_over(rows: pd.DataFrame, visit: Array, later: Array) -> bool:
     return bool(pd.MultiIndex.from_arrays([later[sought], next_sizes[sought]]).isin(offered).mean() > 0.5)
 
 
-def _as_table(counts: dict[str, Array], visits: Visits, checked: Array, uncounted: Array) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {"year": visits.years[visits.census], "plot": visits.plots.astype("str")[visits.plot]} | counts
-    )
+def _as_table(roll: _RollCall) -> pd.DataFrame:
+    visits = roll.visits
+    places = {"year": visits.years[visits.census], "plot": visits.plots.astype("str")[visits.plot]}
+    table = pd.DataFrame(places | _counts(roll))
     gains = table[["survivors", "recruits", "found_again", "other_arrivals"]].sum(axis=1)
     table["individuals_next"] = gains - table["missed"] - table["other_departures"]
-    table["checked"] = checked
+    table["checked"] = roll.checked
+    uncounted = visits.count(roll.starts & ~roll.counted)
     table[COUNTED] = (uncounted == 0) | (uncounted < table["individuals"])
     occupied = (table["individuals"] > 0) | (table["individuals_next"] > 0) | (table["recruits"] > 0)
     return table[occupied].sort_values("year", kind="stable", ignore_index=True)

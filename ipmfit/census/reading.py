@@ -25,7 +25,8 @@ from ipmfit.census.problems import Finding, notices, problem_table
 from ipmfit.census.values.columns import expected_words, layout_of, written
 from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import Table
-from ipmfit.messages import Notice, gravest_first
+from ipmfit.messages import InputError, Notice, gravest_first
+from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.census import CensusSpec, TableSpec
 
 _DEFAULT_MODEL = ModelUse()
@@ -106,7 +107,19 @@ def _audit(
     findings += audit_transitions(mapped, model) + audit_sizes(mapped.transitions, records)
     if all(finding.code != "size-scales" for finding in findings):  # or recruits seem as large as adults
         findings += audit_head_count(mapped, heads, others, model, wanted)
-    return findings, remarks + check_pooling(mapped, others, model, wanted) + check_missing_recruits(mapped, model)
+    return findings, remarks + check_pooling(mapped, others, model, wanted) + check_missing_recruits(
+        mapped, heads, model
+    )
+
+
+def require_recruits(census: Census, analysis: Analysis) -> None:
+    """The default model cannot be fitted with no recruits. The head count knows better than the fit where they are."""
+    fits_recruits = isinstance(analysis.life_cycle, str) and "recruit_size" not in analysis.rates
+    if fits_recruits and not census.transitions["recruit"].any() and census.head_count["other_arrivals"].any():
+        for notice in census.notices:
+            if notice.code == "head-count":
+                cause = f"the census has no recruits, as it is mapped. {notice.finding}"
+                raise InputError(cause, place="census", fix=notice.remedy)
 
 
 def read_table(spec: TableSpec, sources: Sources, *, wanted: Collection[str] = ()) -> SecondTable:

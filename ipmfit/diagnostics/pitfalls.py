@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.problems import yaml_line
+from ipmfit.diagnostics.changing import changing_covariate
 from ipmfit.messages import InputError, Notice, listed
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.model import COVARIATES, SIZE_NAMES, Model, expressions_of, free_names
@@ -19,8 +20,12 @@ from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import OUTCOMES, SIZE, FitSpec
 from ipmfit.types import Array
 
-_FEWEST_SIZES, _MOST_CLASSES, _FEWEST_IN_CLASS, _FEWEST_FLOWERING = 20, 10, 5, 10
-_SAME_MEASURE, _SIMILAR_MEASURE = 0.999, 0.9  # rank correlations with size
+_FEWEST_SIZES = 20
+_MOST_CLASSES = 10
+_FEWEST_IN_CLASS = 5
+_FEWEST_FLOWERING = 10
+_SAME_MEASURE = 0.999  # the rank correlation with size
+_SIMILAR_MEASURE = 0.9
 _TRANSFORMS = ("log", "log10", "log1p", "sqrt")
 
 
@@ -36,6 +41,8 @@ def pitfalls(analysis: Analysis, fit: Fit) -> Iterator[Notice]:
         has_value = name in model.levels or name in model.factors or (COVARIATES, name) in model.place
         if has_value and name not in OUTCOMES and name in fit.tables.get(CENSUS, ()):
             yield from _size_as_covariate(name, used, fit.tables[CENSUS])
+            if name not in analysis.covariates and name not in ("year", "plot"):
+                yield from changing_covariate(name, used, fit.tables[CENSUS].frame)
     for regression in fit.regressions:
         table = fit.tables[regression.table]
         yield from _replaced_filter(analysis, model, regression)
@@ -95,7 +102,8 @@ def _transformed_response(model: Model, fit: Regression) -> Iterator[Notice]:
     response = fit.rate.formula.response
     if not (isinstance(response, Call) and response.function in _TRANSFORMS):
         return
-    texts = [path.rate for path in model.paths] + [text for own in model.rates.values() for text in expressions_of(own)]
+    texts = [path.rate for path in model.paths]
+    texts += [text for rate in model.rates.values() for text in expressions_of(rate)]
     if any(Name(fit.name) in walk(parse(text, rate=True), skip=("exp", "^", "sum", "mean")) for text in texts):
         finding = f"`{fit.name}` is the mean of `{source(response)}`, and the kernel uses it on that scale."
         remedy = (
@@ -120,9 +128,10 @@ def _incomplete_covariates(fit: Regression, table: Rows) -> Iterator[Notice]:
     outcomes = table.numbers(formula.response)
     finding = (
         f"`{fit.name}` leaves out {dropped.sum():,} of {dropped.sum() + len(fit.observed.index):,} rows for want of "
-        f"{listed(f'`{name}`' for name, own in lacking.items() if own.any())} ({table.locate(dropped)})."
+        f"{listed(f'`{name}`' for name, rows in lacking.items() if rows.any())} ({table.locate(dropped)})."
     )
-    left_out, kept = outcomes[dropped].mean(), outcomes[fit.observed.index]
+    left_out = outcomes[dropped].mean()
+    kept = outcomes[fit.observed.index]
     remedy = "Fill it in, or drop the term."
     if abs(left_out - kept.mean()) > 3 * kept.std() * np.sqrt(1 / dropped.sum() + 1 / len(kept)):
         finding += f" Their mean `{source(formula.response)}` is {left_out:.3g}, against {kept.mean():.3g} in the rest."
@@ -141,7 +150,7 @@ def _fatal_flowering(model: Model, fit: Regression) -> Iterator[Notice]:
         return
     finding = f"None of the {flowered.sum():,} individuals that flowered survived, and `survival` is fitted to them too"
     if any("flowering" in model.uses(*free_names(path.rate)) for path in model.paths if path.kind == "survival"):
-        remedy = "Under `rates`, use `survival: {where: flowering == 0}`."
+        remedy = "Under `rates.survival`, write `where: flowering == 0`."
         yield Notice("fatal-flowering", f"{finding}, so their deaths count twice.", remedy)
     else:
         yield Notice("fatal-flowering", f"{finding}.", "If flowering kills, use `life_cycle: monocarpic`.")
@@ -149,7 +158,8 @@ def _fatal_flowering(model: Model, fit: Regression) -> Iterator[Notice]:
 
 def bounds_notices(observed: tuple[float, float], bounds: tuple[float, float]) -> Iterator[Notice]:
     """Bounds in centimetres for sizes in logs, or the reverse."""
-    span, shared = observed[1] - observed[0], min(observed[1], bounds[1]) - max(observed[0], bounds[0])
+    span = observed[1] - observed[0]
+    shared = min(observed[1], bounds[1]) - max(observed[0], bounds[0])
     if span > 0 and (shared < span / 4 or bounds[1] - bounds[0] > 10 * span):
         finding = (
             f"The bounds, {bounds[0]:.3g} to {bounds[1]:.3g}, are far from the sizes in the census, "

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
-from models import census, run
+from field_census import followed
+from models import census, fitted, run
+from remedies import follow_remedy
 
+from ipmfit.diagnostics.pitfalls import pitfalls
 from ipmfit.messages import LIKELY_MISTAKES, InputError
+from ipmfit.spec.loading import analysis_from_settings
 
 PATHS = [
     {"kind": "survival", "rate": "(1 - flowering) * survival", "size": "growth"},
@@ -110,3 +114,48 @@ def test_recruits_that_other_paths_or_a_set_covariate_explain_raise_no_warning(t
     frame = plants().assign(seeds=lambda own: own["seeds"] * np.where(own["plot"] == "9", 1, 5))
     poor = {"covariates": {"plot": "9"}} | rates(seeds={"fit": "seeds ~ size + plot"})
     assert "recruitment" not in run(tmp_path / "set", frame, **poor).codes
+
+
+@pytest.mark.parametrize(
+    ("code", "frame", "mistaken"),
+    [
+        ("filter-replaced", plants, rates(recruit_size={"where": "plot == 10"})),
+        ("fatal-flowering", monocarps, {}),
+        ("fatal-flowering", monocarps, {"life_cycle": PATHS}),
+        ("bounds-scale", plants, {"mesh": {"bounds": [0, 1.5]}}),
+    ],
+)
+def test_a_remedy_clears_its_warning(code, frame, mistaken, tmp_path):
+    follow_remedy(tmp_path, code, frame(), **mistaken)
+
+
+def test_a_filter_that_replaces_one_of_two_default_conditions():
+    settings = {"life_cycle": "post-breeding"} | rates(seeds={"where": "flowering == 1"})
+    assert "`survival == 1`" in named(plants(), **settings)["filter-replaced"].finding
+
+
+def named(frame, **settings):
+    analysis = analysis_from_settings({"census": {}} | settings)
+    return {notice.code: notice for notice in pitfalls(analysis, fitted(frame, **settings))}
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "said"),
+    [
+        ("winters", lambda rows: rows["age"], "is an age"),
+        ("months", lambda rows: 12 * rows["age"].clip(upper=4), "is an age"),
+        ("age", lambda rows: rows["id"] % 7, "is an age"),
+        ("ewes", lambda rows: rows.groupby("year")["size"].transform("count"), "number in the population"),
+        ("x", lambda rows: np.log(rows.groupby("year")["size"].transform("count")), "number in the population"),
+        ("density", lambda rows: (rows["id"] * rows["year"]) % 7, "number in the population"),
+        ("density", lambda rows: rows["id"] % 7, None),  # of its wood, say
+        ("rain", lambda rows: (rows["year"] * 7) % 5, None),
+        ("since_fire", lambda rows: rows["year"] - 2000, None),
+    ],
+)
+def test_a_predictor_that_changes_with_the_population(name, values, said):
+    rows = followed(recruits=0.5).query("year < 2006")
+    rows = rows.drop(columns="age").assign(**{name: values(rows)})
+    notice = named(rows, **survival_with(name)).get("changing-covariate")
+    assert said in notice.finding if said else notice is None
+    assert "changing-covariate" not in named(rows, covariates={name: 1}, **survival_with(name))

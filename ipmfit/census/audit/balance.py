@@ -23,7 +23,7 @@ _FEWEST = 5
 _MATTERS = 0.01
 _TOO_MANY_TO_CANCEL = 0.1  # fewer arrivals and departures that offset each other are likely to be changed tags
 _SOME_MUST_DIE = 50  # individuals
-_MOST_TRIALS = 4
+_MOST_TRIALS = 5
 _PLACES = ["file", "row", "id", "year"]
 
 _ARRIVALS = "arrivals"
@@ -53,9 +53,12 @@ def audit_head_count(
 ) -> list[Finding]:
     """A remedy is offered only after it has been tried on the census, and has balanced the books."""
     findings = []
-    for imbalance in imbalances(mapped, heads, model):
+    present = list(imbalances(mapped, heads, model))
+    kinds = {imbalance.kind for imbalance in present}
+    for imbalance in present:
+        tolerated = (kinds - {imbalance.kind}) | {_LATE_ADULTS}
         trials = list(_mends_for(imbalance.kind, mapped, heads, categories))[:_MOST_TRIALS]
-        working = (mend for mend in trials if _balances(mend, imbalance.kind, mapped, model, wanted))
+        working = (mend for mend in trials if _balances(mend, tolerated, mapped, model, wanted))
         fix = next((mend.remedy for mend in working), _ADVICE[imbalance.kind])
         code = "found-as-adults" if imbalance.kind == _LATE_ADULTS else "head-count"
         findings.append(Finding(code, WARNING, imbalance.cause, fix, imbalance.rows[_PLACES], imbalance.effect))
@@ -114,9 +117,9 @@ def _recruits_are_named(mapped: Mapped) -> bool:
 
 def _mends_for(kind: str, mapped: Mapped, heads: HeadCount, categories: list[Category]) -> Iterator[Mend]:
     if kind == _ARRIVALS:
-        yield from mends.plots(mapped, categories, heads.arrivals, -1)
-        if heads.arrivals["risen"].any():
+        if heads.arrivals["risen"].mean() > 0.5:
             yield from mends.fates(mapped)
+        yield from mends.plots(mapped, categories, heads.arrivals, -1)
         yield from mends.more_recruits(mapped, heads, categories)
     elif kind == _DEPARTURES:
         yield from mends.plots(mapped, categories, heads.departures, +1)
@@ -130,10 +133,11 @@ def _mends_for(kind: str, mapped: Mapped, heads: HeadCount, categories: list[Cat
         yield from mends.fewer_recruits(mapped, categories)
 
 
-def _balances(mend: Mend, kind: str, mapped: Mapped, model: ModelUse, wanted: Collection[str]) -> bool:
+def _balances(mend: Mend, tolerated: set[str], mapped: Mapped, model: ModelUse, wanted: Collection[str]) -> bool:
     try:
         trial = map_census(mend.applied_to(mapped.spec), mapped.records.table, wanted)
     except InputError:
         return False
     heads = count_heads(trial.transitions, trial.sightings, trial.spec.step, monocarpic=model.monocarpic)
-    return all(left.kind != kind for left in imbalances(trial, heads, model))
+    keeps_recruits = trial.transitions["recruit"].any() or not mapped.transitions["recruit"].any()
+    return keeps_recruits and all(left.kind in tolerated for left in imbalances(trial, heads, model))

@@ -23,7 +23,7 @@ def audit_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
         (survival == 0) & has_next & ~table["recruit"],
         "dead-with-size",
         "Individuals that died have a next size, which enters the growth fit",
-        "Correct the fate or the size. To leave them out, under `rates.growth` write `where: survival == 1`.",
+        f"Correct the fate or the size{_without_sizes_of_the_dead(mapped.records)}.",
     )
     needs_size = ~(table.filter([f"{word}_next" for word in DORMANT]) == 1).any(axis=1)
     if model.monocarpic and "flowering" in table:
@@ -43,6 +43,14 @@ def audit_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
     if "seeds" in table:
         findings += _seeds(table, could_breed, mapped.records, model)
     return findings
+
+
+def _without_sizes_of_the_dead(records: Records) -> str:
+    if "size_next" in records.columns:
+        return f", or {records.remedy('size_next', 'ifelse(coalesce({survival}, 1), {size_next}, NA)')}"
+    if "alive" in records.columns:
+        return f", or {records.remedy('size', 'ifelse(coalesce({alive}, 1), {size}, NA)')}"
+    return ""
 
 
 def _flowering(table: pd.DataFrame, could_breed: pd.Series, records: Records, model: ModelUse) -> list[Finding]:

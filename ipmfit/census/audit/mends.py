@@ -15,6 +15,7 @@ from ipmfit.census.visits import Visits
 from ipmfit.spec.census import FIRST_SIGHTING, CensusSpec
 
 _MOST_FLAG_LEVELS = 12
+_FEWEST_IN_A_PLOT = 10
 _HAS_ONLY_A_NEXT_SIZE = "is_missing({size}) and not is_missing({size_next})"
 
 
@@ -57,7 +58,8 @@ def plots(mapped: Mapped, categories: list[Category], heads: pd.DataFrame, direc
         stays = (np.diff(category.codes)[same_individual] == 0).all() and (category.codes >= 0).all()
         # A year of birth would explain every arrival too, but a plot begins with individuals of all sizes.
         is_cohort = direction <= 0 and rows["size"][concerned].median() < rows["size"].quantile(0.25)
-        if stays and not is_cohort and neighbour[visits.of_row[concerned]].mean() < 0.2:
+        roomy = established.sum() >= _FEWEST_IN_A_PLOT * censused.sum()
+        if stays and roomy and not is_cohort and neighbour[visits.of_row[concerned]].mean() < 0.2:
             yield Mend(f"not every `{category.header}` was censused every time", "plot", category.name)
             return
 
@@ -81,11 +83,16 @@ def more_recruits(mapped: Mapped, heads: HeadCount, categories: list[Category]) 
     rows = mapped.transitions
     gains = (heads.table["other_arrivals"] + heads.table["recruits"])[heads.table["checked"]]
     expected = gains.groupby(heads.table["year"] + mapped.spec.step).sum()
+    flags = []
     for category in categories:
         for level in range(len(category.levels)) if len(category.levels) <= _MOST_FLAG_LEVELS else ():
-            flagged = rows["year"][(category.codes == level) & ~rows["recruit"]].value_counts()
-            if (flagged.reindex(expected.index, fill_value=0) - expected).abs().sum() < 0.2 * expected.sum():
-                yield Mend(condition, "newborns", category.test_for(level))
+            flagged = rows.loc[(category.codes == level) & ~rows["recruit"], ["year", "size", "survival"]]
+            mismatch = (flagged["year"].value_counts().reindex(expected.index, fill_value=0) - expected).abs().sum()
+            looks_young = flagged["size"].median() < rows["size"].median() and flagged["survival"].nunique() > 1
+            if looks_young and mismatch < 0.2 * expected.sum():
+                flags.append((mismatch, category.test_for(level)))
+    if flags:
+        yield Mend(condition, "newborns", min(flags)[1])
     if heads.ids_link:
         yield Mend(condition, "newborns", FIRST_SIGHTING)
     yield Mend(condition, "recruit", mapped.records.filled_in(_HAS_ONLY_A_NEXT_SIZE))

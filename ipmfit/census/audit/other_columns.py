@@ -13,7 +13,7 @@ from ipmfit.types import Array
 
 _MOST_HEADERS = 80
 _MOST_LEVELS = 2000
-_MEASURES = ("size", "size_next", "year", "seeds", "flowering", "offspring_size")
+_MEASURES = ("size", "size_next", "survival", "year", "seeds", "flowering", "offspring_size")
 
 
 @dataclass(frozen=True, eq=False)

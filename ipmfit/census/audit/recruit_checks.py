@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.head_count import HeadCount
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.model_use import ModelUse
 from ipmfit.census.problems import yaml_line
@@ -18,7 +19,7 @@ _POOR = 0.1  # the quantile of the rates that stands for a poor year or plot
 _MATTERS = 0.005  # recruits for each individual and step
 
 
-def check_missing_recruits(mapped: Mapped, model: ModelUse) -> list[Notice]:
+def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) -> list[Notice]:
     rows = mapped.transitions
     if not model.counts_recruits or not rows["recruit"].any():
         return []
@@ -45,7 +46,7 @@ def check_missing_recruits(mapped: Mapped, model: ModelUse) -> list[Notice]:
         return []
     expected = (visits["parents"].sum() / searched["parents"].sum() - 1) * searched["recruits"].sum()
     effect = float(expected / visits["individuals"].sum())
-    if effect < _MATTERS:
+    if effect < _MATTERS or heads.other_arrivals > 2 * expected:  # then the mapping misses recruits everywhere
         return []
     finding = (
         f"There are no recruits {listed(places, 3)}, where about {expected:,.0f} would be expected. "

@@ -50,7 +50,7 @@ def _spans_by_end_year(rows: pd.DataFrame, categories: list[Category]) -> Array 
             one_for_each_year = (known.groupby("year")["span"].nunique() <= 2).all()
             is_constant = len(ends) == 1 and known["year"].nunique() > 1
             if len(known) > len(rows) / 2 and (known["span"] > 0).all() and one_for_each_year and not is_constant:
-                return spans
+                return np.asarray(pd.Series(spans).groupby(years).transform("median"))  # one slip is no gap
     return None
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ipmfit.census.joining import JOIN_KEYS, joined
 from ipmfit.census.model_use import ModelUse
 from ipmfit.census.problems import CensusFaults
-from ipmfit.census.reading import Census, SecondTable, read_census, read_table
+from ipmfit.census.reading import Census, SecondTable, read_census, read_table, require_recruits
 from ipmfit.messages import InputError, suggest
 from ipmfit.pipeline.job import Job
 from ipmfit.pipeline.plan import Plan
@@ -48,6 +48,7 @@ def run(job: Job) -> None:
         job.write("census_problems.parquet", faults.problems)
         raise
     if census:
+        require_recruits(census, job.analysis)
         job.add("transitions", census.transitions)
         if census.sightings is not None:
             job.add("sightings", census.sightings)

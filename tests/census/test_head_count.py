@@ -1,0 +1,342 @@
+"""The books balance for a sound census. Each way to spoil one is counted exactly, and its remedy mends it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from field_census import as_sightings, followed
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from models import run
+from remedies import pasted
+
+from ipmfit.census.model_use import ModelUse
+from ipmfit.census.reading import read_census
+from ipmfit.messages import InputError
+from ipmfit.spec.analysis import Analysis
+from ipmfit.spec.census import CensusSpec
+from ipmfit.spec.defaults import columns_wanted
+
+NA = np.nan
+TRUTH = followed()
+ROWS = TRUTH.drop(columns=["recruit", "age"])
+NEW = TRUTH["recruit"]
+BORN_IN_TIME = int((NEW & (TRUTH["year"] < 2005)).sum())  # those that the file sees again
+SIZED = ROWS[~NEW]
+SEEDLING = TRUTH["age"][~NEW] == 0
+LONG = as_sightings(TRUTH)
+
+
+def read(rows, **keys):
+    return read_census(CensusSpec(**keys), rows)
+
+
+def audited(rows, settings):
+    analysis = Analysis(**{"census": {}} | settings)
+    return read_census(analysis.census, rows, wanted=columns_wanted(analysis), model=ModelUse.of(analysis))
+
+
+def codes(census):
+    return {notice.code: notice for notice in census.notices}
+
+
+def mended(code, rows, choice=0, **settings):
+    """The census as it is read once the warning's remedy has been pasted in."""
+    remedy = codes(audited(rows, settings))[code].remedy
+    census = audited(rows, pasted(settings, remedy, choice))
+    assert code not in codes(census), remedy
+    return census
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys"),
+    [(ROWS, {}), (ROWS.drop(columns="id"), {}), (LONG, {"layout": "long"})],
+    ids=["ids", "none", "long"],
+)
+def test_a_sound_census_balances(rows, keys):
+    census = read(rows, **keys)
+    heads = census.head_count.set_index(["year", "plot"])
+    truth = TRUTH.astype({"plot": str}).groupby(["year", "plot"])
+    assert heads["individuals"].tolist() == truth["size"].count().tolist()
+    assert heads["survivors"].tolist() == truth["survival"].sum().tolist()
+    assert heads["recruits"].tolist() == truth["recruit"].sum().tolist()
+    assert heads["individuals_next"].tolist() == truth["size_next"].count().tolist()
+    assert not heads[["other_arrivals", "other_departures", "missed", "lost"]].any(axis=None)
+    assert heads.loc[:2004, "checked"].all()
+    assert not census.notices
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(st.integers(0, 10_000), st.sampled_from(["transitions", "long"]))
+def test_the_count_ends_at_the_rows_of_the_next_census_whatever_is_left_out(seed, layout):
+    rows = followed(40, 4, seed, plots=1)
+    rows = (as_sightings(rows) if layout == "long" else rows).sample(frac=0.85, random_state=seed)
+    heads = read(rows, layout=layout).head_count.query("checked")
+    assert len(heads)
+    assert heads["individuals_next"].tolist() == rows.groupby("year")["size"].count()[heads["year"] + 1].tolist()
+    assert heads["individuals"].tolist() == heads[["survivors", "deaths", "lost"]].sum(axis=1).tolist()
+
+
+def test_newborns_that_the_mapping_passes_over():
+    notice = codes(read(SIZED))["head-count"]
+    assert notice.effect == pytest.approx(BORN_IN_TIME / (SIZED["year"] < 2005).sum())
+    assert mended("head-count", SIZED).transitions["recruit"].sum() == BORN_IN_TIME
+    no_ids = SIZED.drop(columns="id").assign(stage=np.where(SEEDLING, "seedling", "adult"))
+    assert mended("head-count", no_ids).transitions["recruit"].sum() == BORN_IN_TIME
+    assert "head-count" not in codes(audited(SIZED, {"rates": {"establishment": "0.3"}}))
+
+
+def test_newborns_give_the_lambda_of_the_rows_that_they_stand_for(tmp_path):
+    with pytest.raises(InputError, match="no recruits") as stop:
+        run(tmp_path / "plain", SIZED)
+    found = run(tmp_path / "mended", SIZED, **pasted({}, stop.value.fix))
+    establishment = BORN_IN_TIME / (SIZED["year"] < 2005).sum()
+    known = run(tmp_path / "known", ROWS[~NEW | (ROWS["year"] < 2005)], rates={"establishment": float(establishment)})
+    assert found.quantity("lambda")["estimate"] == pytest.approx(known.quantity("lambda")["estimate"], abs=1e-9)
+
+
+@pytest.mark.parametrize("tagged", [True, False])
+def test_a_newborn_whose_recruits_row_is_in_the_file_counts_once(tagged):
+    rows = ROWS.assign(seedling=TRUTH["age"] == 0)[~NEW | (ROWS["year"] > 2002)]
+    transitions = read(rows if tagged else rows.drop(columns="id"), newborns="seedling").transitions
+    assert transitions.groupby("year")["recruit"].sum().tolist() == TRUTH.groupby("year")["recruit"].sum().tolist()
+    assert transitions["recruits_counted"].all()
+
+
+def test_newborns_in_a_single_census():
+    rows = SIZED.assign(seedling=SEEDLING).query("year == 2003")
+    with pytest.raises(InputError, match="year: NA"):
+        read(rows, newborns="seedling")
+    recruits = read(rows, newborns="seedling", columns={"year": "NA"}).transitions.query("recruit")
+    assert sorted(recruits["size_next"]) == sorted(rows["size"][rows["seedling"]])
+
+
+def test_an_own_establishment_that_counts_the_last_years_parents():
+    settings = {"census": {"newborns": "first-sighting"}, "rates": {"establishment": "sum(recruit) / sum(size > 0)"}}
+    assert "missing-recruits" in codes(audited(SIZED, settings))
+
+
+def test_litters():
+    mothers = pd.DataFrame({"size": [3, 4, 5], "size_next": [4, 5, NA], "survival": [1, 1, 0], "id": list("abc")})
+    census = read(
+        mothers.assign(first=[1, 2, NA], second=[NA, 2.5, NA]), columns={"offspring_size": ["first", "second"]}
+    )
+    young = census.transitions.query("recruit")[["id", "size_next", "parent_size"]]
+    assert young.to_numpy().tolist() == [["a", 1, 3], ["b", 2, 4], ["b", 2.5, 4]]
+    assert census.head_count["individuals_next"].tolist() == [5]
+    assert not census.notices
+
+
+def test_offspring_that_are_tagged_at_the_next_census_balance_and_those_that_vanish_do_not():
+    rows = SIZED.assign(young=NA)
+    for _, born in ROWS[NEW].groupby(["year", "plot"]):
+        mothers = rows.index[(rows["year"] == born["year"].iloc[0]) & (rows["plot"] == born["plot"].iloc[0])]
+        rows.loc[mothers[: len(born)], "young"] = born["size_next"].to_numpy()
+    assert not read(rows, columns={"offspring_size": "young"}).notices
+    with_sons = read(rows, columns={"offspring_size": ["young", "young"]})
+    assert codes(with_sons)["head-count"].finding.startswith(f"{BORN_IN_TIME} recruits are gone")
+
+
+def test_a_header_offspring_size_beside_rows_of_recruits_stays_a_plain_column():
+    assert read(ROWS.assign(offspring_size=1.0)).transitions["recruit"].sum() == NEW.sum()
+
+
+def test_a_fate_that_looks_forward():
+    census = read(SIZED.drop(columns="size_next"), layout="long")
+    rows = census.transitions.astype({"id": int}).query("not recruit").sort_values(["year", "id"])
+    truth = SIZED.sort_values(["year", "id"])
+    assert rows["survival"].tolist() == truth["survival"].tolist()
+    np.testing.assert_array_equal(rows["size_next"], truth["size_next"].where(truth["year"] < 2005))
+    assert rows["recruits_counted"].tolist() == (truth["year"] < 2005).tolist()
+    assert census.transitions["recruit"].sum() == BORN_IN_TIME
+    assert not census.notices
+
+
+def test_a_fate_that_does_not_look_forward():
+    rows = LONG.rename(columns={"alive": "survival"})
+    assert "survival" not in read(rows, layout="long").columns
+    census = mended("assumed-fate", rows, census={"layout": "long", "columns": {"survival": "survival"}})
+    assert census.head_count["deaths"].sum() == (TRUTH["survival"] == 0).sum()
+
+
+def test_the_dead_dropped_from_the_file():
+    rows = ROWS[ROWS["survival"] != 0]
+    seen_before = (TRUTH["survival"] == 0) & (TRUTH["year"] > 2001)
+    assert read(rows).head_count["other_departures"].sum() == seen_before.sum()
+    assert "gone by the next census" in codes(read(rows))["head-count"].finding
+    assert "None of" in codes(read(rows[rows["year"] == 2001]))["head-count"].finding
+
+
+@pytest.mark.parametrize("survival", ["not is_missing(size)", "1 - survival", "ifelse(survival, 1, NA)"])
+def test_a_wrong_fate(survival):
+    census = mended("head-count", ROWS, census={"columns": {"survival": survival}})
+    assert census.head_count["deaths"].sum() == (TRUTH["survival"] == 0).sum()
+
+
+@pytest.mark.parametrize("absent", ["year < 2003", "year > 2003"])
+def test_a_plot_that_is_added_or_abandoned(absent):
+    rows = ROWS.query(f"not (plot == 1 and {absent})")
+    assert not read(rows).notices
+    assert mended("head-count", rows.rename(columns={"plot": "ridge"})).columns["plot"] == "ridge"
+
+
+def test_a_plot_that_is_added_to_a_long_census():
+    rows = LONG.drop(columns="recruit").query("plot == 0 or year > 2002").rename(columns={"plot": "ridge"})
+    assert mended("head-count", rows, census={"layout": "long"}).columns["plot"] == "ridge"
+
+
+@pytest.mark.parametrize("flagged", [True, False])
+def test_adults_that_are_found_late_in_a_single_transition(flagged):
+    rows = ROWS.query("year == 2001").drop(columns=["id", "year"])
+    born = rows["size"].isna().sum()
+    late = pd.DataFrame({"size_next": np.random.default_rng(0).normal(4.2, 0.5, 30)})
+    rows = pd.concat([rows.assign(kind=np.where(rows["size"].isna(), "new", "old")), late.assign(kind="old")])
+    rows = rows if flagged else rows.drop(columns="kind")
+    census = mended("head-count", rows)
+    assert census.transitions["recruit"].sum() == born
+    assert list(codes(census)) == ["found-as-adults"]
+    assert mended("head-count", rows, choice=1).transitions["recruit"].sum() == born + 30
+
+
+@pytest.mark.parametrize("choice", [0, 1])
+def test_adults_that_are_found_late_in_a_long_census(choice):
+    rows = LONG.drop(columns="recruit").query("year > 2001 or id % 4 > 0 or alive == 0")
+    census = mended("head-count", rows, choice, census={"layout": "long"})
+    assert (abs(census.transitions["recruit"].sum() - NEW.sum()) <= 1) == (choice == 0)
+
+
+def test_years_that_are_samples_of_their_own_are_not_compared():
+    rows = pd.concat([followed(100 * n, 1, seed=n).assign(year=2000 + n) for n in (1, 2, 3)]).drop(columns="id")
+    assert not read(rows).head_count["checked"].any()
+    assert not read(rows).notices
+
+
+@pytest.mark.parametrize("unsearched", ["year in [2002, 2004]", "plot == 1", "year == 2003 and plot == 0"])
+def test_recruits_that_were_not_searched_for(unsearched):
+    skipped = ROWS.eval(unsearched)
+    rows = ROWS[~(skipped & NEW)]
+    census = mended("missing-recruits", rows)
+    assert (~census.transitions["recruits_counted"]).sum() == (skipped & ~NEW).sum()
+    assert not census.notices
+    assert mended("missing-recruits", rows, choice=1).transitions["recruits_counted"].all()
+
+
+def test_no_recruits_is_no_surprise_where_poor_years_are_known():
+    few = NEW & (ROWS["year"] == 2001) & (ROWS["id"] % 40 > 0)
+    assert "missing-recruits" not in codes(read(ROWS[~few & ~(NEW & (ROWS["year"] == 2005))]))
+
+
+def test_recruits_of_an_incomplete_search_are_left_out_and_listed():
+    census = read(LONG, layout="long", columns={"recruits_counted": "year != 2002"})
+    left_out = NEW & (TRUTH["year"] == 2002)
+    assert census.transitions["recruit"].sum() == (NEW & ~left_out).sum()
+    assert census.problems["code"].value_counts().to_dict() == {"recruits-left-out": left_out.sum()}
+
+
+def two_kinds(header, first, second, survival=0.7):
+    other = followed(seed=1, survival=survival).assign(id=lambda rows: rows["id"] + 10_000)
+    return pd.concat([ROWS.assign(**{header: first}), other[ROWS.columns].assign(**{header: second})])
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [("Sp. code", "AGPE", "POSY"), ("name", "Poa alsodes", "Elymus villosus"), ("group", "A", "B", 0.3)],
+    ids=["header", "names", "growth"],
+)
+@pytest.mark.parametrize("choice", [0, 1])
+def test_pooled_populations(kinds, choice):
+    mended("pooled-populations", two_kinds(*kinds), choice)
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [("habitat", "Open forest", "Lower slope"), ("host", "Quercus alba", "Acer rubrum")],
+    ids=lambda one: one[0],
+)
+def test_groups_that_can_share_a_model(kinds):
+    rows = two_kinds(*kinds)
+    by_id = rows.groupby("id")["year"]
+    assert not read(rows.assign(cohort=by_id.transform("min"), last_seen=by_id.transform("max"))).notices
+
+
+def test_censuses_that_are_five_years_apart():
+    rows = ROWS.assign(year=2000 + 5 * (ROWS["year"] - 2000))
+    assert mended("census-gap", rows).head_count.query("year < 2025")["checked"].all()
+    assert "came 5 years later" in codes(read(ROWS.query("year == 2001").assign(end=2006)))["census-gap"].finding
+
+
+def test_one_step_that_is_longer_than_the_rest():
+    rows = ROWS.assign(year=ROWS["year"] + (ROWS["year"] > 2002))
+    assert 2002 not in set(mended("census-gap", rows).transitions["year"])
+    assert not read(ROWS, where="year != 2003").notices
+
+
+def spoilt(rows, where, **values):
+    rows = rows.copy()
+    rows.loc[rows.query(where).index[:3], list(values)] = list(values.values())
+    return rows
+
+
+BREEDING = ROWS.assign(flowering=(ROWS["size"] > 4).astype(float).where(~NEW), seeds=(ROWS["size"] > 4) * 3.0)
+STATUS = LONG.assign(status=LONG["alive"].map({1: "ok", 0: "dead"})).drop(columns="alive")
+AS_LONG = {"layout": "long"}
+
+
+@pytest.mark.parametrize(
+    ("code", "rows", "census", "choices"),
+    [
+        ("size-without-fate", spoilt(ROWS, "survival == 1", survival=NA), {}, 1),
+        ("size-without-fate", spoilt(LONG, "alive == 1", alive=NA), AS_LONG, 1),
+        ("unknown-fate", spoilt(ROWS, "survival == 0", survival=NA), {}, 1),
+        ("recruit-with-fate", spoilt(ROWS, "survival == 1", size=NA), {}, 1),
+        ("recruit-with-size", SIZED.assign(recruit=SEEDLING), {}, 1),
+        ("incomplete-flowering", BREEDING.replace({"flowering": {0: NA}}), {}, 1),
+        ("incomplete-flowering", BREEDING.assign(flowering=BREEDING["flowering"].where(ROWS["survival"] == 1)), {}, 2),
+        ("incomplete-seeds", spoilt(BREEDING, "flowering == 1", seeds=NA), {}, 2),
+        ("incomplete-seeds", BREEDING.drop(columns="flowering").replace({"seeds": {0: NA}}), {}, 2),
+        ("monocarp-survived", BREEDING, {}, 1),
+        ("dead-with-size", spoilt(ROWS, "survival == 0", size_next=3), {}, 1),
+        ("dead-with-size", spoilt(LONG, "alive == 0", size=3), AS_LONG, 1),
+        ("size-scales", ROWS.assign(size=np.exp(ROWS["size"])), {}, 1),
+        ("repeated-id", ROWS.assign(id=ROWS["id"] // 2), {}, 1),
+        ("missing-code", spoilt(ROWS, "survival == 0", size_next=-999), {"missing": ["x"]}, 1),
+        ("filter-unknown", ROWS, {"where": "size > 0"}, 1),
+        ("labels-as-numbers", ROWS.assign(sub=np.where(ROWS["plot"], "1.1", "1.10")), {"columns": {"sub": "sub"}}, 1),
+        ("zero-size", LONG.drop(columns="alive").fillna(0), AS_LONG, 1),
+        ("unused-column", STATUS, AS_LONG, 1),
+        ("plot-not-mapped", LONG.query("plot == 0 or year < 2004").rename(columns={"plot": "site"}), AS_LONG, 1),
+        (
+            "assumed-fate",
+            spoilt(STATUS, "status == 'dead'", status="Not found"),
+            AS_LONG | {"columns": {"alive": 'status != "dead"'}},
+            1,
+        ),
+        (
+            "assumed-fate",
+            spoilt(STATUS, "status == 'dead'", status=None),
+            AS_LONG | {"columns": {"alive": 'not contains(status, "dead")'}},
+            1,
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_line_of_yaml_clears_its_warning(code, rows, census, choices):
+    more = {"life_cycle": "monocarpic"} if code == "monocarp-survived" else {}
+    for choice in range(choices):
+        assert mended(code, rows, choice, census=census, **more).transitions["recruit"].any()
+
+
+def test_correct_models_draw_no_false_warning():
+    survivors_only = BREEDING.assign(flowering=BREEDING["flowering"].where(ROWS["survival"] == 1))
+    paths = [{"kind": "reproduction", "rate": "survival * flowering * establishment", "size": "recruit_size"}]
+    assert not audited(survivors_only, {"life_cycle": paths}).notices
+    monocarps = BREEDING.query("year == 2001").assign(size_next=ROWS["size_next"].mask(BREEDING["flowering"] == 1))
+    assert not audited(monocarps, {"life_cycle": "monocarpic"}).notices
+
+
+@pytest.mark.parametrize("adults", [0, 30])
+def test_a_cohort_of_seedlings_is_no_change_of_unit(adults):
+    random = np.random.default_rng(0)
+    size = np.r_[random.normal(3, 0.3, 200), random.normal(5.4, 0.4, 400 + adults)]
+    rows = pd.DataFrame({"year": np.repeat([2002, 2001, 2003, 2002], [200, 200, 200, adults]), "size": size})
+    rows = rows.assign(size_next=random.normal(3.9 + 0.28 * size, 0.2), survival=1)
+    assert "size-units" not in codes(read(rows))
