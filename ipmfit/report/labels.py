@@ -100,7 +100,7 @@ def labels_for(analysis: Analysis, view: "View") -> Labels:
     years = view["census_by_year"]["year"].to_numpy(float) if view.has("census_by_year") else np.empty(0)
     spec = analysis.report or ReportSpec()
     scale = log_scale(analysis)
-    years_per_step = _years_per_step(analysis.census, years)
+    years_per_step = _years_per_step(analysis.census, years, spec.time_unit)
     if spec.time_unit == "year":  # the user knows best
         years_per_step = 1
     elif spec.time_unit and years_per_step == 1:
@@ -129,7 +129,7 @@ def _size_label(analysis: Analysis, spec: ReportSpec, scale: LogScale | None) ->
     return "Size" if expression.casefold() == "size" else f"Size ({expression.replace('`', '')})"
 
 
-def _years_per_step(census: CensusSpec | None, years: Array) -> float:
+def _years_per_step(census: CensusSpec | None, years: Array, time_unit: str | None) -> float:
     """0 where it is not known."""
     if census is None:
         return 0
@@ -138,7 +138,7 @@ def _years_per_step(census: CensusSpec | None, years: Array) -> float:
     if not len(years):
         return census.step if stated else 0
     if not ((years >= 1000) & (years <= 3000)).any():  # censuses that are numbered 1, 2, 3 may be months apart
-        return 0
+        return census.step if census.step != 1 and not time_unit else 0
     if stated or len(years) == 1 or math.isclose(np.diff(years).min(), census.step, rel_tol=0.25):
         return census.step
     return 0  # transitions dated 2005, 2010 and 2015 may each span one year or five

@@ -71,12 +71,17 @@ def test_each_tick_is_at_the_logarithm_of_what_it_says(lower, width, base, offse
         ({"step": 5}, [2005, 2010, 2015], "5-year step", "150 years (30 steps)"),
         ({"step": 0.5}, [2005, 2005.5], "6-month step", "15 years (30 steps)"),
         ({}, [1, 2, 3], "time step", "30 time steps"),
-        ({"step": 6}, [0, 6, 12], "time step", "30 time steps"),
+        ({"step": 6}, [0, 6, 12], "6-year step", "180 years (30 steps)"),
     ],
 )
 def test_a_step_is_called_a_year_only_if_it_is_one(census, years, step, thirty_steps):
     labels = labelled(census, years)
     assert (labels.step, labels.duration(30)) == (step, thirty_steps)
+
+
+def test_the_user_can_say_that_the_numbers_of_the_censuses_are_not_years():
+    labels = labelled({"step": 6}, [0, 6, 12], time_unit="half-year")
+    assert (labels.duration(3), labels.in_other_steps_than_years) == ("3 half-years", False)
 
 
 def test_animals_breed_but_code_and_quotations_stay():

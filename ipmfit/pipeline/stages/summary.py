@@ -12,9 +12,13 @@ from ipmfit.report.warnings import reworded, warnings_table
 def run(job: Job) -> None:
     records = job.records(*STAGES["summary"].needs)
     warnings = records[records["entry"] == "warning"].rename(columns={"name": "code"})
-    job.add("summary", _summary(records, warnings))
+    labels = labels_for(job.analysis, View(job.stored_tables()))
+    summary = _summary(records, warnings)
+    if labels.in_other_steps_than_years:
+        summary = _with_lambda_per_year(summary, labels.years_per_step)
+    job.add("summary", summary)
     job.add("warnings", warnings_table(reworded(warnings, job.analysis)))
-    job.add("labels", [labels_for(job.analysis, View(job.stored_tables()))])
+    job.add("labels", [labels])
 
 
 def _summary(records: pd.DataFrame, warnings: pd.DataFrame) -> pd.DataFrame:
@@ -25,4 +29,11 @@ def _summary(records: pd.DataFrame, warnings: pd.DataFrame) -> pd.DataFrame:
     quantities.update(records[records["entry"] == "interval"].set_index(keys)[["lower", "upper"]])
     summary = quantities[["estimate", "lower", "upper"]].reset_index().rename(columns={"name": "quantity"})
     group_numbers, _ = pd.factorize(summary["group"])
-    return summary.iloc[group_numbers.argsort(kind="stable")]
+    return summary.iloc[group_numbers.argsort(kind="stable")].reset_index(drop=True)
+
+
+def _with_lambda_per_year(summary: pd.DataFrame, years_per_step: float) -> pd.DataFrame:
+    """λ to the power 1 / step, after each λ. A power keeps the replicates in order, so the limits follow."""
+    yearly = summary[summary["quantity"] == "lambda"].assign(quantity="lambda_per_year")
+    yearly[["estimate", "lower", "upper"]] **= 1 / years_per_step
+    return pd.concat([summary, yearly]).sort_index(kind="stable")
