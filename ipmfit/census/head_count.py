@@ -33,6 +33,8 @@ class HeadCount:
     """The last row of each other departure."""
     adult_recruits: int
     """The number of recruits that look like established individuals."""
+    largest_recruit: float
+    """The size above which they do."""
 
     @property
     def individuals(self) -> int:
@@ -66,13 +68,15 @@ def count_heads(
     places = rows[["file", "row", "id", "year"]]
     arrivals = places.assign(size=rows["size"].fillna(rows["size_next"]), risen=roll.died_before)
     departures = places.assign(recruit=roll.recruit)
-    adults = transitions["recruit"] & (transitions["size_next"] > largest_recruit(transitions))
+    largest = largest_recruit(transitions)
+    adults = transitions["recruit"] & (transitions["size_next"] > largest)
     return HeadCount(
         _as_table(roll),
         roll.ids_link,
         arrivals[((roll.unannounced & roll.ids_link) | roll.entering) & ~roll.known],
         departures[roll.absent & ~roll.missed & roll.ids_link],
         int(adults.sum()),
+        largest,
     )
 
 

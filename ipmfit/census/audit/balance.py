@@ -5,6 +5,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from ipmfit.census.head_count import HeadCount, count_heads
 from ipmfit.census.mapped import Mapped, map_census
 from ipmfit.census.model_use import ModelUse
 from ipmfit.census.problems import WARNING, Finding
-from ipmfit.census.recruits import ON_PARENTS_ROW, largest_recruit
+from ipmfit.census.recruits import ON_PARENTS_ROW
 from ipmfit.census.values.columns import NEWBORNS
 from ipmfit.messages import InputError, told_sizes
 
@@ -24,6 +25,7 @@ _MATTERS = 0.01
 _TOO_MANY_TO_CANCEL = 0.1  # fewer arrivals and departures that offset each other are likely to be changed tags
 _SOME_MUST_DIE = 50  # individuals
 _MOST_TRIALS = 5
+_ROWS_TO_TRY = 500_000  # each trial maps the whole census again
 _PLACES = ["file", "row", "id", "year"]
 
 _ARRIVALS = "arrivals"
@@ -57,7 +59,8 @@ def audit_head_count(
     kinds = {imbalance.kind for imbalance in present}
     for imbalance in present:
         tolerated = (kinds - {imbalance.kind}) | {_LATE_ADULTS}
-        trials = list(_mends_for(imbalance.kind, mapped, heads, categories))[:_MOST_TRIALS]
+        affordable = min(_MOST_TRIALS, _ROWS_TO_TRY // len(mapped.records.table))
+        trials = islice(_mends_for(imbalance.kind, mapped, heads, categories), affordable)
         working = (mend for mend in trials if _balances(mend, tolerated, mapped, model, wanted))
         fix = next((mend.remedy for mend in working), _ADVICE[imbalance.kind])
         code = "found-as-adults" if imbalance.kind == _LATE_ADULTS else "head-count"
@@ -83,8 +86,7 @@ def imbalances(mapped: Mapped, heads: HeadCount, model: ModelUse) -> Iterator[Im
         cause = f"None of {totals['individuals']:,.0f} individuals dies, so λ cannot be below 1"
         yield Imbalance(_NO_DEATHS, cause, mapped.transitions[:0], None)
     if model.counts_recruits and heads.adult_recruits >= _FEWEST and not _recruits_are_named(mapped):
-        rows = mapped.transitions
-        largest = largest_recruit(rows)
+        rows, largest = mapped.transitions, heads.largest_recruit
         if (effect := heads.adult_recruits / totals["individuals"]) > _MATTERS:
             cause = (
                 f"{heads.adult_recruits:,} of {totals['recruits']:,.0f} recruits are as large as adults, above "
@@ -128,9 +130,9 @@ def _mends_for(kind: str, mapped: Mapped, heads: HeadCount, categories: list[Cat
         yield from mends.fates(mapped)
     elif kind == _ADULT_RECRUITS:
         rows = mapped.transitions
-        adults = rows[rows["recruit"] & (rows["size_next"] > largest_recruit(rows))]
+        adults = rows[rows["recruit"] & (rows["size_next"] > heads.largest_recruit)]
         yield from mends.plots(mapped, categories, adults, 0)
-        yield from mends.fewer_recruits(mapped, categories)
+        yield from mends.fewer_recruits(mapped, categories, heads.largest_recruit)
 
 
 def _balances(mend: Mend, tolerated: set[str], mapped: Mapped, model: ModelUse, wanted: Collection[str]) -> bool:

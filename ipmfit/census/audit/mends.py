@@ -10,7 +10,6 @@ from ipmfit.census.audit.other_columns import Category
 from ipmfit.census.head_count import HeadCount
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.problems import yaml_line
-from ipmfit.census.recruits import largest_recruit
 from ipmfit.census.visits import Visits
 from ipmfit.spec.census import FIRST_SIGHTING, CensusSpec
 
@@ -98,9 +97,10 @@ def more_recruits(mapped: Mapped, heads: HeadCount, categories: list[Category]) 
     yield Mend(condition, "recruit", mapped.records.filled_in(_HAS_ONLY_A_NEXT_SIZE))
 
 
-def fewer_recruits(mapped: Mapped, categories: list[Category]) -> Iterator[Mend]:
-    rows, key = mapped.transitions, "recruit" if mapped.spec.newborns is None else "newborns"
-    recruit, largest = rows["recruit"].to_numpy(bool), largest_recruit(rows)
+def fewer_recruits(mapped: Mapped, categories: list[Category], largest: float) -> Iterator[Mend]:
+    rows = mapped.transitions
+    key = "recruit" if mapped.spec.newborns is None else "newborns"
+    recruit = rows["recruit"].to_numpy(bool)
     large = recruit & (rows["size_next"] > largest).to_numpy()
     own_rows = mapped.spec.layout == "transitions" and key == "recruit"  # else a recruit is marked where it has a size
     filled_in = mapped.records.filled_in
