@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ipmfit.messages import InputError, counted
+from ipmfit.messages import LIKELY_MISTAKES, InputError, counted, gravest_first
+
+_MOST_WARNINGS = 2
 
 
 def init(
@@ -15,29 +17,44 @@ def init(
     ] = None,
 ) -> None:
     """Draft an analysis file from a census."""
-    from ipmfit.census.description import headline
     from ipmfit.census.draft.drafting import MARK, draft_analysis
     from ipmfit.census.files import find_files
     from ipmfit.census.formats.file_names import stem
-    from ipmfit.census.reading import read_census
     from ipmfit.spec.census import TableSpec
-    from ipmfit.spec.loading import analysis_from_yaml
 
     paths = find_files(TableSpec(files=tuple(files)), Path())
-    name = f"{stem(paths[0].name) if len(paths) == 1 else 'census'}.yaml"
-    target = Path(name) if out is None else out / name if out.is_dir() else out
+    name = f"{stem(paths[0].name)}.yaml" if len(paths) == 1 else "census.yaml"
+    target = out or Path(name)
+    if target.is_dir():
+        target /= name
     text = draft_analysis(paths, target.parent)
     _write_new(target, text)
     doubts = text.count(MARK)
-    print(f"Wrote {target}." + f" Look at the {counted(doubts, 'line')} marked {MARK[:-1]}." * bool(doubts))
+    if doubts:
+        print(f"Wrote {target}. Look at the {counted(doubts, 'line')} marked {MARK[:-1]}.")
+    else:
+        print(f"Wrote {target}.")
     try:
-        spec = analysis_from_yaml(text, target.name).census
-        assert spec is not None
-        print(headline(read_census(spec, paths)))
+        print(_first_look(target))
     except InputError as fault:
         print(f"As drafted, the census cannot be read yet:\n{fault}")
     quoted = f'"{target}"' if " " in str(target) else target
     print(f"Next: `ipmfit check {quoted}`, and then `ipmfit run {quoted}`.")
+
+
+def _first_look(draft: Path) -> str:
+    """The counts that the draft gives, and any sign that they are wrong."""
+    from ipmfit.census.description import headline
+    from ipmfit.pipeline.plan import load_plan
+    from ipmfit.pipeline.stages.census import read_planned_census
+
+    census = read_planned_census(load_plan(draft))
+    lines = [headline(census)]
+    if not census.transitions["recruit"].any():
+        lines.append("With no recruits there is no λ. The draft shows how to mark them, or to give their rates.")
+    mistakes = [notice for notice in gravest_first(census.notices) if notice.code in LIKELY_MISTAKES]
+    lines += [f"[{notice.code}] {notice.message}" for notice in mistakes[:_MOST_WARNINGS]]
+    return "\n".join(lines)
 
 
 def _write_new(target: Path, text: str) -> None:

@@ -48,11 +48,11 @@ def test_the_usual_names_of_a_transitions_file(draft, headers):
 
 def test_skewed_sizes_get_a_log_scale_and_doubts_are_marked(draft):
     size = np.append(RANDOM.lognormal(2, 1, 38), [0, -999])
-    plan = draft({"ht": size, "ht_next": size, "dead": ~SURVIVED})
+    plan = draft({"ht": size, "ht_next": np.where(SURVIVED, size, np.nan), "dead": ~SURVIVED})
     assert plan.analysis.census.columns["size"] == "log(ifelse(ht > 0, ht, NA))"
     assert plan.analysis.census.missing == ("-999",)
     marked = [line.split(":")[0].strip() for line in plan.text.splitlines() if "CHECK:" in line]
-    assert marked == ["missing", "size", "survival"]
+    assert marked == ["missing", "# newborns", "size", "survival", "# recruit_size", "# establishment"]
     assert read_planned_census(plan).by_year["deaths"].tolist() == [10]
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import yaml
 
-from ipmfit.census.draft.guessing import Guess, guess_census
+from ipmfit.census.draft.guesses import Guess, Reading
+from ipmfit.census.draft.guessing import guess_census
 from ipmfit.census.formats.opening import SeveralSheets, open_sheets
 from ipmfit.census.formats.sheets import Sheet
 from ipmfit.census.values.columns import NEEDED, ROLES
@@ -22,6 +23,16 @@ _LAYOUTS = {
     "long": "a row is one individual at one census",
     "wide": "a row is one individual, with columns for each year",
 }
+_KEYS = {
+    "years": "the censuses",
+    "step": "the time from one census to the next",
+    "missing": "codes for a missing value, beyond NA and the like",
+    "where": "keeps the rows where this is true",
+    "lost": "or unknown: the fate of individuals that are never found again",
+    "newborns": "true on a recruit's first row, which has its size",
+}
+_LIFE_CYCLES = "or monocarpic, if flowering is fatal; or post-breeding, if only survivors breed"
+_ONLY_IF_FOUND = ("survival", "offspring_size", "species")
 _MEANINGS = {
     "id": "the individual's tag; a list is a compound key",
     "year": "the year or the date of the census",
@@ -33,58 +44,70 @@ _MEANINGS = {
     "flowering": "1 if it flowered or bred",
     "seeds": "any count of reproductive output",
     "recruit": "true for a new individual; without it, all that appear for the first time are recruits",
+    "offspring_size": "the size at the next census of this row's offspring",
+    "species": "the species",
 }
-_CLOSING = """
-# Rates that differ from the defaults, for example:
-# rates:
-#   survival:
-#     fit: survival ~ size + I(size^2)
-#   seeds:
-#     family: negative-binomial
-
-# by: plot  # a separate model for each plot
-"""
+_OTHER_RATES = """\
+  # survival:  # any rate can differ from its default
+  #   fit: survival ~ size + I(size^2)
+  # seeds:
+  #   family: negative-binomial"""
 
 
 def draft_analysis(files: Sequence[Path], folder: Path) -> str:
     """The text of an analysis file that is to be kept in `folder`."""
     sheets, sheet = _open(files)
-    guesses = guess_census(sheets)
-    layout = str(guesses.layout.value)
+    reading = guess_census(sheets)
     paths = _as_pattern([_relative(file, folder) for file in files], folder)
     lines = [
         f"# Drafted by `ipmfit init`. Look at each line marked {MARK[:-1]}, then run `ipmfit check` on this file.",
         "census:",
         _line("files", Guess(paths if len(paths) > 1 else paths[0]), "a path, a glob or a list, relative to this file"),
-        *([_line("sheet", sheet)] if sheet else []),
-        _line("layout", guesses.layout, _LAYOUTS[layout]),
     ]
-    if guesses.years:
-        lines.append(f"  years: {guesses.years}")
-    if guesses.step:
-        lines.append(f"  step: {guesses.step:g}  # {MARK} the censuses seem to be this far apart")
-    lines.append(
-        _line("missing", guesses.missing) if guesses.missing else '  # missing: ["-999"]  # beyond NA and the like'
-    )
+    if sheet:
+        lines.append(_line("sheet", sheet))
+    lines += _key_lines(reading)
+    lines += _column_lines(reading, sheets)
+    lines.append("")
+    life_cycle = reading.model.get("life_cycle", Guess("iteroparous"))
+    lines.append(_line("life_cycle", life_cycle, _LIFE_CYCLES, depth=0))
+    lines.append(_line("by", reading.model.get("by", Guess("plot", used=False)), "a model for each group", depth=0))
+    return "\n".join([*lines, "", *_rate_lines(reading)]) + "\n"
+
+
+def _rate_lines(reading: Reading) -> list[str]:
+    lines = ["rates:" if any(guess.used for guess in reading.rates.values()) else "# rates:"]
+    for rate, guess in reading.rates.items():
+        entry = f"{rate}: {guess.value}" if guess.used else f"# {rate}: {guess.value}"
+        lines.append(f"  {entry}  # {MARK} {guess.doubt}")
+    return [*lines, _OTHER_RATES]
+
+
+def _key_lines(reading: Reading) -> list[str]:
+    layout = str(reading.keys["layout"].value)
+    keys = {"missing": Guess(["-999"], used=False)} | reading.keys
     if layout != "transitions":
-        lines.append("  # lost: dead  # or unknown: the fate of individuals that are never found again")
-    lines.append("  columns:  # our name: a header of the file, or an expression over its headers")
+        keys.setdefault("lost", Guess("dead", used=False))
+    meanings = {"layout": _LAYOUTS[layout]} | _KEYS
+    return [_line(key, keys[key], meaning) for key, meaning in meanings.items() if key in keys]
+
+
+def _column_lines(reading: Reading, sheets: list[Sheet]) -> list[str]:
+    layout = str(reading.keys["layout"].value)
+    lines = ["  columns:  # our name: a header of the file, or an expression over its headers"]
     for role, meaning in _MEANINGS.items():
-        if role in guesses.columns:
-            lines.append("  " + _line(role, guesses.columns[role], meaning))
+        if role in reading.columns:
+            lines.append(_line(role, reading.columns[role], meaning, depth=2))
         elif role == "year" and len(sheets) > 1 and role in ROLES[layout]:
             lines.append("    # year:  # without it, the year is taken from the name of each file or sheet")
-        elif role in ROLES[layout]:
-            lines.append(f"    # {role}:  # {f'{MARK} needed, and not found: ' * (role in NEEDED[layout])}{meaning}")
-    if not any(guess.used for guess in guesses.columns.values()):
+        elif role in NEEDED[layout]:
+            lines.append(f"    # {role}:  # {MARK} needed, and not found: {meaning}")
+        elif role in ROLES[layout] and role not in _ONLY_IF_FOUND:
+            lines.append(f"    # {role}:  # {meaning}")
+    if not any(guess.used for guess in reading.columns.values()):
         lines.append("    size: HEADER")
-    headers = dict.fromkeys(name for one in sheets for name in one.headers.names if name)
-    lines += [_comment(f"  # The headers are: {listed(headers, 60)}"), ""]
-    if guesses.monocarpic:
-        lines.append(f"life_cycle: monocarpic  # {MARK} none that flowered survived")
-    else:
-        lines.append("life_cycle: iteroparous  # or monocarpic, if flowering is fatal")
-    return "\n".join(lines) + "\n" + _CLOSING
+    headers = dict.fromkeys(name for sheet in sheets for name in sheet.headers.names if name)
+    return [*lines, _comment(f"  # The headers are: {listed(headers, 60)}")]
 
 
 def _open(files: Sequence[Path]) -> tuple[list[Sheet], Guess | None]:
@@ -112,18 +135,20 @@ def _relative(file: Path, folder: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _line(key: str, guess: Guess, meaning: str = "") -> str:
-    listing = isinstance(guess.value, list)
-    value = (
-        f"[{', '.join(_scalar(one, '[%s]') for one in guess.value)}]" if listing else _scalar(str(guess.value), "%s")
-    )
-    return f"  {'# ' * (not guess.used)}{key}: {value}  " + _comment(
-        f"# {MARK} {guess.doubt}" if guess.doubt else f"# {meaning}"
-    )
+def _line(key: str, guess: Guess, meaning: str = "", depth: int = 1) -> str:
+    if isinstance(guess.value, list):
+        value = "[" + ", ".join(_scalar(one, "[%s]") for one in guess.value) + "]"
+    else:
+        value = _scalar(guess.value, "%s")
+    entry = f"{key}: {value}" if guess.used else f"# {key}: {value}"
+    remark = f"{MARK} {guess.doubt}" if guess.doubt else meaning
+    return f"{'  ' * depth}{entry}  # {_comment(remark)}"
 
 
 def _scalar(text: str, setting: str) -> str:
     """The text bare if YAML reads it back unchanged in that setting, and otherwise in quotes."""
+    if re.fullmatch(r"-?[1-9][0-9]*|[0-9]+\.[0-9]*[1-9]", text):
+        return text
     for spelling in (text, "'" + text.replace("'", "''") + "'"):
         try:
             if yaml.safe_load("key: " + setting % spelling) in ({"key": text}, {"key": [text]}):

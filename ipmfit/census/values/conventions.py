@@ -1,6 +1,7 @@
-"""What ecologists usually call their columns."""
+"""What ecologists usually call their columns. A header only suggests a role: the values must bear it out."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ipmfit.census.formats.file_names import YEAR
@@ -12,6 +13,7 @@ _WORDS = {
         r"(unique |plant |ind(iv(idual)?)? |tree |animal |genet |stem )?id",
         r"plantid|tag( (id|no|num|number))?|ind(iv(id(u|uo|ual)?)?)?( (no|number))?|genet",
         r"(plant|tree|animal|ring|colony|ramet|stem)( (no|num|number|tag))?|.*\btag\b.*",
+        r"(?!.*\b(plot|site|pop|quad|census|measure|mother|mum|father|dad|dam|sire|species|sp)\b).*\bid\b.*",
     ],
     "plot": [
         r"plot( ?(id|no|name|number))?|parcel(a|le)",
@@ -19,37 +21,53 @@ _WORDS = {
         r"(subplot|block|bald|patch|location)( ?(id|no|name|number))?",
     ],
     "year": [
-        r"(census |survey )?(year|yr)|a[nñ]o|ann[ée]e|jahr",
+        r"(census |survey )?(yeart?|yr)|a[nñ]o|ann[ée]e|jahr",
         r"(census |survey |sample )?date",
         r"census|time|season",
     ],
     "size": [
         r"(log |ln |log 10 )?sizea?( .*)?|z",
-        r"(.* )?(area|vol|volume|biomass|mass|weight|cover|dbh)( .*)?",
+        r"(.* )?(area|vol|volume|biomass|mass|weight|wgt|wt|cover|dbh)( .*)?",
         r"(.* )?(height|ht|hgt|diam|diameter|length|svl|girth|altura|di[aá]metro|hauteur|höhe)( .*)?",
-        r"(.* )?(size|width|leaves|shoots|shts|stems|tillers|rosettes)( .*)?",
+        r"(.* )?(size|width|leaves|shoots|shts|stems|tillers|rosettes)( .*)?|leaf",
     ],
-    "survival": [r"surv(ival|ived|ive|ives)?|(is )?alive|live", r"(census |plant )?(status|fate|state)|condition"],
+    "survival": [
+        r"(is )?surv(ival|ived|ive|ives)?|(is )?alive|live",
+        r"(census |plant )?(status|fate|state)|condition",
+    ],
     "dead": [r"(is )?dead|died|death|mort|mortality"],
     "notes": [r"(notes?|codes?|comments?|remarks?)"],
     "dormant": [r"dormant|dormancy|dorm"],
     "flowering": [
-        r"flowering|flowered|fec 0|repro|reproductive|reproduced|reproduction|repr|rep|fcode|repstatus",
-        r"(fec |is |p )?(flower|flow|flw|fl|fert|fertile|bolted|breeding|bred)( (status|yn))?",
+        r"flowering|flowered|fec 0|(is )?repro|reproductive|reproduced|reproduction|repr|rep|fcode|repstatus",
+        r"(fec |is |did |p )?(flower|flow|flw|fl|fert|fertile|bolted|breeding|bred)( (status|yn))?",
     ],
     "seeds": [
         rf"({_COUNT} )*(intact)?seeds?( {_COUNT})*",
-        rf"fec( 1)?|feca|fecundity|frutos|({_COUNT} )*(offspring|eggs?|fruits?|pods?|capsules?|cones?)( {_COUNT})*",
-        rf"({_COUNT} )*(flowers?|flow|infl|inflorescences?|heads?|stalks?|panicles?)( {_COUNT})*",
+        r"fec( 1)?|feca|fecundity|frutos|"
+        rf"({_COUNT} )*(offspring|off|young|eggs?|fruits?|pods?|capsules?|cones?)( {_COUNT})*",
+        rf"({_COUNT} )*(flowers?|flow|flw|infl?|inflorescences?|heads?|stalks?|panicles?)( {_COUNT})*",
+        r"(clutch|litter|brood)( size)?",
     ],
     "recruit": [
         r"(is |new |recorded )?(recruit|recruited|recruits)",
-        r"(is |new |recorded )?(seedling|sdlg)|new( plant)?",
+        r"(is |new |recorded )?(seedling|sdlg|sdl|newborn)",
+        r"(is )?new( ?(plant|ind|individual))?",
     ],
+    "birth": [r"(.* )?(birth|born|yob|cohort|hatch(ed|ing)?|emerge(d|nce)?|germination|recruitment)( .*)?"],
+    "species": [
+        r"(species|spp?|spec|taxon|taxa|especie|esp[eè]ce|genus|binomial|latin|scientific)( ?(name|code|id))?",
+    ],
+    "age": [r"age( (y|yr|yrs|years?))?"],
+    "offspring": [r"(.* )?(offspring|off|lamb|pup|calf|kid|cub|chick|fawn|young|daughter|recruit|rec)s?( .*)?"],
 }
-_NOT_A_SIZE = re.compile(r"\b(inflorescence|infl|flower|seed|fruit|plot|clutch|litter|sample|class|change|growth)\b")
+_NOT_A_SIZE = re.compile(
+    r"\b(inflorescence|infl|flower|seed|fruit|egg|plot|clutch|litter|brood|sample|class|change|growth|birth|mother|mum)\b"
+)
+_BINOMIAL = re.compile(r"[A-Z]([a-z]+|\.)[ _](cf\. )?([a-z]{2,}(a|i|us|um|is|es|ae|ens|ans|or|ex|on)|spp?\.?)\b")
 _TIMES = {"prev": -1, "previous": -1, "last": -1, "before": -1, "t": 0, "begin": 0, "start": 0, "initial": 0, "now": 0}
-_TIMES |= {"next": 9, "end": 9, "final": 9, "after": 9}
+_TIMES |= {"tplus": 0, "plus": 0, "next": 9, "end": 9, "final": 9, "after": 9}
+_NO_TIME = -0.5  # after size_prev, and before size0
 
 
 @dataclass(frozen=True)
@@ -68,7 +86,7 @@ class Header:
         times = [_TIMES[word] for word in words if word in _TIMES]
         numbers = [int(word) for word in words if word.isascii() and word.isdecimal() and word != "10"]
         rest = [word for word in words if word not in _TIMES and (word == "10" or not word.isdecimal())]
-        time = sum(times) + sum(numbers) - 0.5 * (not times and not numbers)
+        time = sum(times) + sum(numbers) if times or numbers else _NO_TIME
         return cls(text, " ".join(rest), time, " ".join(words))
 
     def rank(self, role: str) -> int | None:
@@ -76,8 +94,13 @@ class Header:
         if role == "size" and _NOT_A_SIZE.search(self.words):
             return None
         spellings = {self.all_words} if re.fullmatch("fec [0-9]", self.all_words) else {self.words, self.all_words}
-        ranks = (rank for rank, pattern in enumerate(_WORDS[role]) for one in spellings if re.fullmatch(pattern, one))
-        return next(ranks, None)
+        for rank, pattern in enumerate(_WORDS[role]):
+            if any(re.fullmatch(pattern, spelling) for spelling in spellings):
+                return rank
+        return None
+
+    def suggests(self, *roles: str) -> bool:
+        return any(self.rank(role) is not None for role in roles)
 
     @property
     def is_later(self) -> bool:
@@ -86,6 +109,13 @@ class Header:
     @property
     def is_logged(self) -> bool:
         return bool(re.search(r"\b(log|ln)", self.words))
+
+
+def names_species(header: str, values: Sequence[str]) -> bool:
+    """By the header, or by values that all read like `Quercus alba`, with a Latin ending."""
+    if Header.of(header).suggests("species"):
+        return True
+    return bool(values) and all(_BINOMIAL.match(value) for value in values)
 
 
 def yearly_headers(headers: tuple[str, ...]) -> dict[str, list[int]]:

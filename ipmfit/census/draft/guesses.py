@@ -1,0 +1,40 @@
+"""The entries of a draft, each with the reason to check it."""
+
+from dataclasses import dataclass, field
+
+from ipmfit.spec.census import CensusSpec
+
+
+@dataclass(frozen=True)
+class Guess:
+    value: str | list[str]
+    doubt: str = ""
+    """Why the user should check it. Empty if we are sure."""
+    used: bool = True
+    """False for what is only offered, in a comment."""
+
+
+@dataclass
+class Reading:
+    """One way to read a census, or a part of one."""
+
+    keys: dict[str, Guess] = field(default_factory=dict)
+    """Entries under `census`, such as `layout` and `newborns`."""
+    columns: dict[str, Guess] = field(default_factory=dict)
+    model: dict[str, Guess] = field(default_factory=dict)
+    """Entries beside `census`: `life_cycle` and `by`."""
+    rates: dict[str, Guess] = field(default_factory=dict)
+    """Entries under `rates`, as YAML."""
+
+    def __or__(self, other: "Reading") -> "Reading":
+        return Reading(
+            self.keys | other.keys,
+            self.columns | other.columns,
+            self.model | other.model,
+            self.rates | other.rates,
+        )
+
+    def spec(self) -> CensusSpec:
+        keys = {name: guess.value for name, guess in self.keys.items() if guess.used}
+        columns = {name: guess.value for name, guess in self.columns.items() if guess.used}
+        return CensusSpec.model_validate({**keys, "columns": columns})

@@ -1,0 +1,78 @@
+"""The rows that make up a population: one species to a model, and only censuses whose outcome is known."""
+
+import numpy as np
+
+from ipmfit.census.draft.candidates import Candidate, Candidates, quoted, share
+from ipmfit.census.draft.fates import Fate
+from ipmfit.census.draft.guesses import Guess, Reading
+from ipmfit.census.draft.individuals import Timeline
+from ipmfit.census.draft.sizes import Sizes
+from ipmfit.census.values.conventions import names_species
+from ipmfit.messages import counted, listed
+from ipmfit.types import Array
+
+_FEWEST_ROWS = 50  # measured rows, for a model of its own
+_MOST_SPECIES = 12
+
+
+def find_species(columns: Candidates, timeline: Timeline) -> Candidate | None:
+    """A column that names several species, and keeps to one for each individual."""
+    tagged = timeline.individuals >= 0
+    individuals = len(np.unique(timeline.individuals[tagged]))
+    found = []
+    for column in columns.free():
+        texts = column.column.texts.filter(~column.column.missing_label)[:500].to_pylist()
+        if len(column.counts) > 1 and column.filled.mean() > 0.5 and names_species(column.header.text, texts):
+            pairs = np.unique((timeline.individuals * len(column.column.keys) + column.labels)[tagged & column.filled])
+            if len(pairs) <= 1.1 * individuals:
+                found.append(column)
+    # Of a genus, a code and a full name, the finest and then the plainest.
+    return max(found, key=lambda column: (len(column.counts), len(column.counts.index[0])), default=None)
+
+
+def by_species(species: Candidate, sizes: Sizes) -> Reading:
+    """A model for each species, or for the commonest if there are many or some have few rows."""
+    column = species.column
+    rows = np.bincount(column.codes[sizes.now.measured & (species.labels >= 0)], minlength=len(column.texts))
+    measured: dict[str, int] = {}
+    for text, count in zip(column.keys.to_pylist(), rows, strict=True):
+        measured[text] = measured.get(text, 0) + int(count)
+    commonest = sorted(species.counts.index, key=lambda name: -measured[name])
+    kept = [name for name in commonest[:_MOST_SPECIES] if measured[name] >= _FEWEST_ROWS] or commonest[:1]
+    reading = Reading(columns={"species": Guess(species.name)})
+    if len(kept) > 1:
+        reading.model["by"] = Guess("species", f"the file holds {len(commonest)} species, and each gets its own λ")
+    if len(kept) < len(commonest):
+        left_out = listed(commonest[len(kept) :], 4)
+        test = f"{species.name} in [{', '.join(map(quoted, kept))}]"
+        reading.keys["where"] = Guess(test, f"only the commonest species are kept, and not {left_out}")
+    return reading
+
+
+def unfinished_years(timeline: Timeline, sizes: Sizes, fate: Fate) -> list[float]:
+    """Years of a transitions file whose next census has not been made, so that their parents seem to leave nothing."""
+    assert sizes.next
+    outcome = sizes.next.measured if fate.known is None else sizes.next.measured | fate.known
+    years = np.unique(timeline.censuses[sizes.now.measured & np.isfinite(timeline.censuses)])
+    return [float(year) for year in years if share(outcome, timeline.censuses == year) < 0.01] if len(years) > 1 else []
+
+
+def without_strays(reading: Reading, timeline: Timeline, sightings: Array) -> Reading:
+    """A few sightings with no year or no tag are left out, since they would stop the run."""
+    lacking = {"year": np.isnan(timeline.censuses), "id": timeline.individuals < 0}
+    for role, rows in lacking.items():
+        if role in reading.columns and 0 < share(rows, sightings) < 0.01:
+            value = reading.columns[role].value
+            test = f"not is_missing({value if isinstance(value, str) else value[-1]})"
+            reading = narrowed(
+                reading, test, f"left out for having no {role}: {counted((rows & sightings).sum(), 'sighting')}"
+            )
+    return reading
+
+
+def narrowed(reading: Reading, test: str, doubt: str) -> Reading:
+    """The reading with one more condition under `where`."""
+    if where := reading.keys.get("where"):
+        test = f"{where.value} and {test}"
+        doubt = f"{where.doubt}; {doubt}"
+    return reading | Reading(keys={"where": Guess(test, doubt)})

@@ -1,0 +1,176 @@
+"""The ways in which a file could record its recruits, the likeliest first. The head count chooses among them.
+
+A mark is anything that is true of some rows: a flag, a code, an age of 0, a birth year that is the row's year. It marks
+recruits if it is true only on the first rows of individuals, and those are small.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipmfit.census.draft.candidates import Candidate, Candidates, share
+from ipmfit.census.draft.fates import Fate
+from ipmfit.census.draft.guesses import Guess, Reading
+from ipmfit.census.draft.individuals import Timeline
+from ipmfit.census.draft.sizes import Sizes
+from ipmfit.census.values.conventions import Header
+from ipmfit.spec.census import FIRST_SIGHTING
+from ipmfit.types import Array
+
+_ENOUGH = 10  # rows, to trust a mark whose name says nothing
+_UNNAMED = 9
+
+
+@dataclass(frozen=True, eq=False)
+class _Mark:
+    test: str
+    rows: Array
+    rank: int
+    """Lower if its name says more plainly that it marks recruits."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Newcomers:
+    """Where individuals first appear: with a size, or in `transitions` with only a next size."""
+
+    first: Array
+    could_be_new: Array
+    """First rows after the plot's first census."""
+    sizes: Array
+    """The size on first appearing, or on any other row its size."""
+    rows_of_this_kind: Array
+    established: Array
+    """The sizes of those that are known not to be new."""
+
+    def marked_by(self, mark: _Mark) -> bool:
+        marked = mark.rows & self.rows_of_this_kind
+        if not (marked & self.could_be_new).any():
+            return False
+        sizes = self.sizes[marked & self.first]
+        sizes = sizes[np.isfinite(sizes)]
+        if mark.rank != _UNNAMED:
+            small = not len(sizes) or not len(self.established) or np.median(sizes) <= np.median(self.established)
+            return share(self.first, marked) > 0.6 and bool(small)
+        # An unnamed mark matters only if it parts the young from adults that were overlooked.
+        others = self.sizes[self.could_be_new & ~marked & np.isfinite(self.sizes)]
+        if min(len(sizes), len(others), len(self.established)) < _ENOUGH or share(self.first, marked) < 0.95:
+            return False
+        return bool(np.median(others) > max(np.quantile(sizes, 0.9), np.quantile(self.established, 0.25)))
+
+
+def possible_recruits(
+    columns: Candidates, timeline: Timeline, sizes: Sizes, year: str | None, fate: Fate
+) -> list[Reading]:
+    """`year` is the expression that gives a row's year."""
+    size = sizes.now
+    seen = size.measured | sizes.next.measured if sizes.next else size.measured
+    history = timeline.history(seen)
+    first = ~history.seen_before
+    values = np.where(size.measured, size.column.values, np.nan)
+    established = values[size.measured & ~first] if timeline.linked else values[size.measured]
+    marks = _marks(columns, timeline, year)
+    if fate.column and not fate.column.is_flag:
+        marks += _codes(fate.column)
+    marks.sort(key=lambda mark: mark.rank)
+    if not sizes.next:
+        newcomers = _Newcomers(first, first & history.censused_before & seen, values, np.ones_like(seen), established)
+        return _in_sightings(marks, newcomers, size.column)
+
+    arriving = ~size.measured & sizes.next.measured
+    without_size = _Newcomers(arriving, arriving & first, sizes.next.column.values, seen, established)
+    could_be_new = first & size.measured & (history.censused_before | (not timeline.linked))
+    first_sized = ~timeline.history(size.measured).seen_before
+    with_size = _Newcomers(first_sized, could_be_new, values, size.measured, established)
+
+    arrivals = Reading()
+    awaited = np.zeros_like(seen)
+    awaited[history.following[seen & ~fate.dead & (history.following >= 0)]] = True
+    if share(awaited, arriving) > 0.02:
+        survival = fate.reading.columns["survival"].value
+        test = f"{size.absent} and not {sizes.next.absent} and not coalesce(previous({survival}), 0)"
+        arrivals.columns["recruit"] = Guess(test, "those that return after a census with no size are not recruits")
+    for mark in [mark for mark in marks if without_size.marked_by(mark)][:1]:
+        test = mark.test if not (mark.rows & ~arriving).any() else f"{mark.test} and {size.absent}"
+        arrivals.columns["recruit"] = Guess(test, _unmarked(without_size, mark))
+
+    readings = [arrivals]
+    if "recruit" in arrivals.columns:
+        readings.append(Reading())
+    if timeline.linked or not arriving.any():
+        usable = [mark for mark in marks if timeline.linked or mark.rank != _UNNAMED]
+        for mark in [mark for mark in usable if with_size.marked_by(mark)][:1]:
+            doubt = "these rows are taken as the first of each recruit. " + _unmarked(with_size, mark)
+            tests = _spellings(mark, with_size, size.column)
+            readings[:0] = [arrivals | Reading(keys={"newborns": Guess(test, doubt.strip(". "))}) for test in tests]
+    if timeline.linked and could_be_new.any():
+        doubt = f"{could_be_new.sum():,} individuals first appear with a size, and are all taken as recruits"
+        readings.append(arrivals | Reading(keys={"newborns": Guess(FIRST_SIGHTING, doubt)}))
+    return readings
+
+
+def _in_sightings(marks: list[_Mark], newcomers: _Newcomers, size: Candidate) -> list[Reading]:
+    for mark in marks:
+        if newcomers.marked_by(mark):
+            guesses = [Guess(test, _unmarked(newcomers, mark)) for test in _spellings(mark, newcomers, size)]
+            return [*(Reading(columns={"recruit": guess}) for guess in guesses), Reading()]
+    return [Reading()]
+
+
+def _spellings(mark: _Mark, newcomers: _Newcomers, size: Candidate) -> list[str]:
+    """A seedling may still be called one a year later. The plain test is for files where `previous` cannot be used."""
+    if share(~newcomers.first, mark.rows & newcomers.rows_of_this_kind) > 0.05:
+        return [f"{mark.test} and is_missing(previous({size.name}))", mark.test]
+    return [mark.test]
+
+
+def _unmarked(newcomers: _Newcomers, mark: _Mark) -> str:
+    doubts = []
+    if mark.rank == _UNNAMED:
+        doubts.append("this is true only where small individuals first appear")
+    if count := (newcomers.could_be_new & ~mark.rows).sum():
+        doubts.append(f"{count:,} other newcomers are not counted as recruits")
+    return "; ".join(doubts)
+
+
+def _marks(columns: Candidates, timeline: Timeline, year: str | None) -> list[_Mark]:
+    marks = []
+    for column in columns.free():
+        if column.header.suggests("flowering", "seeds", "plot", "id", "dormant") or not column.filled.any():
+            continue
+        rank = column.header.rank("recruit")
+        if rank is not None and column.is_flag:
+            marks.append(_Mark(column.flag, column.values == 1, rank))
+        elif rank is not None and column.is_numeric:
+            marks.append(_Mark(f"{column.name} > 0", column.values > 0, rank))
+        elif column.header.suggests("age") and column.is_numeric:
+            marks += _youngest(column.values, column.name)
+        elif column.holds_years and year and (column.header.suggests("birth") or timeline.linked):
+            marks += _births(column, timeline, year)
+        else:
+            marks += _codes(column)
+    return marks
+
+
+def _youngest(ages: Array, age: str) -> list[_Mark]:
+    """Ages may be counted from 0 or from 1."""
+    youngest = 0 if (ages == 0).any() else 1
+    return [_Mark(f"{age} == {youngest}", ages == youngest, 3)]
+
+
+def _births(column: Candidate, timeline: Timeline, year: str) -> list[_Mark]:
+    rank = 3 if column.header.suggests("birth") else _UNNAMED
+    ages = timeline.censuses - column.values
+    if share(ages < -timeline.step, np.isfinite(ages)) > 0.02:
+        return []  # a year of death, say
+    if (ages == 0).any():
+        return [_Mark(f"{column.name} == {year}", ages == 0, rank)]
+    return [_Mark(f"{column.name} == {year} - 1", ages == 1, rank)]
+
+
+def _codes(column: Candidate) -> list[_Mark]:
+    """Codes such as `seedling` and `recruit2` make one mark together."""
+    named = [code for code in column.codes if Header.of(code).suggests("recruit")]
+    marks = [_Mark(column.test([code]), rows, _UNNAMED) for code, rows in column.codes.items() if code not in named]
+    if named:
+        marks.append(_Mark(column.test(named), column.rows_with(named), 2))
+    return marks

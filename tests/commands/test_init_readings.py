@@ -1,0 +1,210 @@
+"""One simulated population, written down in many ways. Each draft must count its deaths and recruits exactly."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ipmfit.census.draft.drafting import draft_analysis
+from ipmfit.pipeline.plan import load_plan
+from ipmfit.pipeline.stages.census import read_planned_census
+
+YEARS = range(2011, 2016)
+
+
+def simulate(seed=1, overlooked=0):
+    """A row for each living individual and year. Each year, `overlooked` adults are found for the first time."""
+    random = np.random.default_rng(seed)
+    living = pd.DataFrame({"who": range(150), "now": random.normal(25, 4, 150), "new": False})
+    years = []
+    for year in YEARS:
+        lives = random.random(len(living)) < 0.75
+        later = 8 + 0.7 * living["now"] + random.normal(0, 2, len(living))
+        living = living.assign(when=year, now=living["now"].round(1), lives=lives, later=later.round(1).where(lives))
+        years.append(living)
+        sizes = np.append(random.normal(12, 1.5, 35), random.normal(28, 3, overlooked))
+        tags = 1000 * (year - 2010) + np.arange(len(sizes))
+        found = pd.DataFrame({"who": tags, "now": sizes, "new": np.arange(len(sizes)) < 35})
+        survivors = pd.DataFrame({"who": living["who"], "now": living["later"], "new": False})[lives]
+        living = pd.concat([survivors, found], ignore_index=True)
+    rows = pd.concat(years, ignore_index=True)
+    rows["cohort"] = rows["when"].where(rows["new"]).groupby(rows["who"]).transform("min")
+    return rows
+
+
+ROWS = simulate()
+WITH_ADULTS = simulate(overlooked=12)
+
+
+def transitions(rows, **more):
+    """Headers that say nothing, so that only the values can tell."""
+    columns = {"a": rows["who"], "b": rows["when"], "c": rows["now"], "d": rows["later"], "e": rows["lives"] * 1}
+    return pd.DataFrame(columns | more)
+
+
+def sightings(rows, alive="ok", dead="x"):
+    """The dead have one more row, with no size."""
+    living = pd.DataFrame({"a": rows["who"], "b": rows["when"], "c": rows["now"], "e": alive})
+    died = living[~rows["lives"] & (rows["when"] < YEARS[-1])]
+    return pd.concat([living, died.assign(b=died["b"] + 1, c=np.nan, e=dead)])
+
+
+def with_recruits_rows(rows, **more):
+    """Each newcomer has a row with only a next size, a year before it was first measured."""
+    first = rows[~rows["who"].duplicated() & (rows["when"] > YEARS[0])]
+    arriving = first.assign(when=first["when"] - 1, later=first["now"], now=np.nan, lives=np.nan)
+    both = pd.concat([rows[rows["when"] < YEARS[-1]].assign(new=False), arriving], ignore_index=True)
+    return transitions(both, **{name: make(both) for name, make in more.items()})
+
+
+def wide(rows):
+    codes = sightings(rows, alive="", dead="7").merge(rows, how="left", left_on=["a", "b"], right_on=["who", "when"])
+    codes.loc[codes["new"].eq(True), "e"] = "3"
+    table = codes.pivot(index="a", columns="b", values=["c", "e"])
+    table.columns = [f"{'q' if name == 'c' else 'notes'}_{year}" for name, year in table.columns]
+    return table.reset_index()
+
+
+def padded(rows):
+    """Every individual has a row in every year, with a size of 0 before its birth and after its death."""
+    grid = rows.pivot(index="who", columns="when", values="now").fillna(0)
+    return grid.stack().rename("height").reset_index()
+
+
+def dated(rows):
+    days = np.random.default_rng(0).integers(0, 80, len(rows))
+    return (pd.to_datetime(rows["b"].astype(str) + "-11-20") + pd.to_timedelta(days, "D")).dt.strftime("%d/%m/%Y")
+
+
+def in_plots(table):
+    """Tags are used again in each plot."""
+    return table.assign(a=table["a"] // 3, f=table["a"].mod(3).map({0: "east", 1: "north", 2: "west"}))
+
+
+@pytest.fixture
+def draft(tmp_path):
+    def read(table):
+        table.sample(frac=1, random_state=0).to_csv(tmp_path / "census.csv", index=False)
+        (tmp_path / "draft.yaml").write_text(draft_analysis([tmp_path / "census.csv"], tmp_path), encoding="utf-8")
+        plan = load_plan(tmp_path / "draft.yaml")
+        return plan.analysis, read_planned_census(plan).transitions
+
+    return read
+
+
+def assert_counts(found, rows, last_year):
+    rows_with_fates = rows[rows["when"] <= last_year]
+    assert (found["survival"] == 0).sum() == (~rows_with_fates["lives"]).sum()
+    assert (found["survival"] == 1).sum() == rows_with_fates["lives"].sum()
+    assert sorted(found.loc[found["recruit"], "size_next"]) == sorted(rows.loc[rows["new"], "now"])
+    grown = found.loc[found["survival"] == 1].dropna(subset=["size", "size_next"])
+    assert set(zip(grown["size"], grown["size_next"], strict=True)) <= set(zip(rows["now"], rows["later"], strict=True))
+
+
+# Each row has the fate up to the next census, so the last year has deaths too.
+LOOKING_FORWARD = {
+    "newcomers with a size": lambda rows: transitions(rows),
+    "1 for dead": lambda rows: transitions(rows, e=1 - rows["lives"]),
+    "1 and 2 for fates": lambda rows: transitions(rows, e=2 - rows["lives"]),
+    "fates in another language": lambda rows: transitions(rows, e=np.where(rows["lives"], "elossa", "kuollut")),
+    "no fates": lambda rows: transitions(rows).drop(columns="e"),
+    "a next size of 0 for the dead": lambda rows: transitions(rows, d=rows["later"].fillna(0)),
+    "`dead` in place of a size": lambda rows: transitions(rows, d=rows["later"].astype(object).fillna("dead")),
+    "a fate but no next size": lambda rows: transitions(rows).drop(columns="d"),
+    "the size a year before too": lambda rows: transitions(rows, z=rows.groupby("who")["now"].shift()),
+    "tags within plots": lambda rows: in_plots(transitions(rows)),
+    "a row number called id": lambda rows: transitions(rows, id=range(len(rows))),
+    "columns that are no size": lambda rows: transitions(rows, x=rows["who"] * 0.37 % 9, rain=rows["when"] % 3 + 0.5),
+}
+MARKING_RECRUITS = {
+    "a flag": lambda rows: transitions(rows, f=rows["new"] * 1),
+    "a code": lambda rows: transitions(rows, f=np.where(rows["new"], "taimi", "aikuinen")),
+    "a birth year": lambda rows: transitions(rows, f=rows["cohort"]),
+    "an age": lambda rows: transitions(rows, age=rows["when"] - rows["cohort"]),
+    "a flag called recruit": lambda rows: transitions(rows, recruit=rows["new"] * 1),
+    "a seedling for two years": lambda rows: transitions(rows, seedling=(rows["when"] - rows["cohort"] < 2) * 1),
+    "a flag, and no next size": lambda rows: transitions(rows, f=rows["new"] * 1).drop(columns="d"),
+}
+# The last census starts no transitions.
+ENDING_AT_THE_LAST_CENSUS = {
+    "sightings": (ROWS, sightings),
+    "sightings of the living alone": (ROWS, lambda rows: sightings(rows).dropna().drop(columns="e")),
+    "dates": (ROWS, lambda rows: sightings(rows).assign(b=dated)),
+    "the size a year before": (ROWS, lambda rows: transitions(rows, d=rows.groupby("who")["now"].shift(), e=None)),
+    "sizes of 0": (ROWS, padded),
+    "the dead are measured": (ROWS, lambda rows: sightings(rows, "alive", "dead").fillna({"c": 20.5})),
+    "a wide sheet with note codes": (WITH_ADULTS, wide),
+    "rows for recruits": (ROWS, with_recruits_rows),
+    "flagged rows for recruits": (WITH_ADULTS, lambda rows: with_recruits_rows(rows, f=lambda both: both["new"] * 1)),
+}
+
+
+@pytest.mark.parametrize("way", LOOKING_FORWARD)
+def test_fates_and_next_sizes_are_told_by_their_values(draft, way):
+    assert_counts(draft(LOOKING_FORWARD[way](ROWS))[1], ROWS, YEARS[-1])
+
+
+@pytest.mark.parametrize("way", MARKING_RECRUITS)
+def test_marked_recruits_are_told_from_overlooked_adults(draft, way):
+    assert_counts(draft(MARKING_RECRUITS[way](WITH_ADULTS))[1], WITH_ADULTS, YEARS[-1])
+
+
+@pytest.mark.parametrize("way", ENDING_AT_THE_LAST_CENSUS)
+def test_sightings_and_rows_for_recruits(draft, way):
+    rows, write = ENDING_AT_THE_LAST_CENSUS[way]
+    assert_counts(draft(write(rows))[1], rows, YEARS[-2])
+
+
+@pytest.mark.parametrize("write", [transitions, sightings])
+def test_the_step_comes_from_the_years(draft, write):
+    table = write(ROWS)
+    analysis, found = draft(table.assign(b=1990 + 3 * (table["b"] - YEARS[0])))
+    assert (analysis.census.step, found["recruit"].sum()) == (3, ROWS["new"].sum())
+
+
+def test_a_year_whose_outcome_is_not_known_yet_has_no_parents(draft):
+    waiting = transitions(ROWS[ROWS["when"] == YEARS[-1]], d=np.nan, e=np.nan)
+    found = draft(pd.concat([with_recruits_rows(ROWS), waiting]))[1]
+    assert found["year"].max() == YEARS[-2]
+
+
+def test_those_that_return_from_dormancy_are_not_recruits(draft):
+    table = with_recruits_rows(ROWS)
+    dormant = ROWS.loc[(ROWS["when"] == 2013) & ROWS["lives"] & ~ROWS["new"], "who"][:20]
+    table.loc[table["a"].isin(dormant) & (table["b"] == 2012), "d"] = np.nan
+    table.loc[table["a"].isin(dormant) & (table["b"] == 2013), "c"] = np.nan
+    assert_counts(draft(table)[1], ROWS, YEARS[-2])
+
+
+def test_the_lost_are_dead_where_few_deaths_are_recorded(draft):
+    table = sightings(ROWS, dead="dead").rename(columns={"e": "status"})
+    analysis, found = draft(table[table["c"].notna() | (table["a"] % 10 == 0)])
+    assert analysis.census.lost == "dead"
+    assert_counts(found, ROWS, YEARS[-2])
+
+
+def test_each_common_species_gets_a_model(draft):
+    names = np.select([ROWS["who"] < 3, ROWS["who"] % 2 == 0], ["Poa rara", "Poa alpina"], "Festuca rubra")
+    analysis, found = draft(transitions(ROWS, f=names))
+    assert analysis.by == ("species",)
+    assert found["species"].value_counts().index.sort_values().tolist() == ["Festuca rubra", "Poa alpina"]
+
+
+def test_litters_on_the_mothers_row(draft):
+    young = (10 + 0.3 * ROWS["now"]).round(2).where(ROWS["lives"] & (ROWS["who"] % 3 == 0))
+    twins = young.where(ROWS["who"] % 2 == 0) - 1
+    columns = {"mass": ROWS["now"], "mass_next": ROWS["later"], "cub_mass_1": young, "cub_mass_2": twins}
+    analysis, found = draft(pd.DataFrame(columns))
+    assert analysis.life_cycle == "post-breeding"
+    assert "parent_size" in analysis.rates["recruit_size"].fit
+    assert found["recruit"].sum() == young.count() + twins.count()
+
+
+def test_breeding_that_only_survivors_have_comes_after_survival(draft):
+    analysis, _ = draft(transitions(ROWS, eggs=(ROWS["who"] % 5).where(ROWS["lives"])))
+    assert analysis.life_cycle == "post-breeding"
+
+
+def test_an_empty_count_of_seeds_is_none(draft):
+    seeds = (ROWS["who"] % 5).where(ROWS["now"] > 20)
+    found = draft(transitions(ROWS, seeds=seeds))[1]
+    assert found.loc[~found["recruit"], "seeds"].mean() == pytest.approx(seeds.sum() / len(seeds))
