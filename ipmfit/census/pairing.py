@@ -71,7 +71,8 @@ def follow(sightings: pd.DataFrame, step: float) -> Histories:
         return owner * (len(years) + 1) + when + 1  # so that "no such year" matches nothing
 
     visits = pd.unique(key(plot, census))
-    keys, sought = key(individual, census), key(individual, year_after[census])
+    keys = key(individual, census)
+    sought = key(individual, year_after[census])
     following = np.minimum(np.arange(1, len(keys) + 1), len(keys) - 1)
     further = keys[following] < sought  # there were censuses in between
     following[further] = np.minimum(np.searchsorted(keys, sought[further]), len(keys) - 1)
@@ -140,7 +141,8 @@ def transitions_of(histories: Histories, lost: str) -> pd.DataFrame:
 
 def _in_order(sightings: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     """The sightings sorted, and a number for each individual. They usually come sorted, which is quick to confirm."""
-    ids, years = sightings["id"].array, sightings["year"].to_numpy(float)
+    ids = sightings["id"].array
+    years = sightings["year"].to_numpy(float)
     new = np.asarray(ids[1:] != ids[:-1], bool)
     if not (np.asarray(ids[1:] >= ids[:-1], bool).all() and (new | (years[1:] >= years[:-1])).all()):
         sightings = sightings.sort_values(["id", "year"], kind="stable")

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ipmfit.census.problems import STOP
+from ipmfit.census.problems import STOP, yaml_list
 from ipmfit.census.values.columns import written
 from ipmfit.census.values.labels import Labels
 from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import is_yearly
 from ipmfit.messages import InputError
-from ipmfit.spec.expressions import Name, names, source
+from ipmfit.spec.expressions import Name, names
 from ipmfit.types import Array
 
 _HEADERS_TRIED = 40
@@ -44,7 +44,8 @@ def order_sightings(records: Records, layout: str) -> Array:
     for name, rows in unknown.items():
         if name in records.columns:
             parts = " or ".join(f"is_missing({written((node,))})" for node in records.columns[name])
-            fix = f"Fill in those cells (a merged cell fills only its first row), or add `where: not ({parts})`."
+            line = records.remedies.where_also(f"not ({parts})")
+            fix = f"Fill in those cells (a merged cell fills only its first row), or write `{line}`."
             records.mark(rows & seen, f"no-{name}", f"Sightings have no {records.title(name)}", fix, STOP)
     records.put_aside((ids.codes < 0) | np.isnan(years), "no id or year, and nothing observed")
 
@@ -63,7 +64,7 @@ def order_sightings(records: Records, layout: str) -> Array:
 def _mark_repeats(records: Records, positions: Array, keys: Array, ids: Labels, layout: str) -> None:
     rows = np.zeros(len(records.keep), bool)
     rows[positions] = True
-    fix = "If a row was entered twice, remove one, or leave it out with `where: row_number != ROW`."
+    fix = "If a row was entered twice, remove one, or leave it out with a `where` on its `row_number`."
     if layout == "wide":
         fix += " If each row is a different individual, write `id: NA`."
         cause = f"More than one row has the same {records.title('id')}"
@@ -73,7 +74,7 @@ def _mark_repeats(records: Records, positions: Array, keys: Array, ids: Labels, 
         if records.dated:
             fix += " If there were several censuses in a year, set `step`."
     if header := _tells_apart(records, positions, keys):
-        key = f"id: [{source(Name(header))}, {written(records.columns['id'])}]"
+        key = "id: " + yaml_list(written((node,)) for node in (Name(header), *records.columns["id"]))
         fix = f"These rows differ in `{header}`. If tags repeat from one to another, write `{key}`. {fix}"
     records.mark(rows, "repeated-sighting", cause, fix, STOP, ids)
 

@@ -158,6 +158,11 @@ def test_a_fate_that_does_not_look_forward():
     assert census.head_count["deaths"].sum() == (TRUTH["survival"] == 0).sum()
 
 
+def test_a_forward_fate_that_is_mapped_as_alive():
+    rows = SIZED.drop(columns="size_next").rename(columns={"survival": "alive"})
+    assert mended("head-count", rows, census=AS_LONG).head_count["deaths"].sum() == (TRUTH["survival"] == 0).sum()
+
+
 def test_the_dead_dropped_from_the_file():
     rows = ROWS[ROWS["survival"] != 0]
     seen_before = (TRUTH["survival"] == 0) & (TRUTH["year"] > 2001)
@@ -323,6 +328,22 @@ def test_each_line_of_yaml_clears_its_warning(code, rows, census, choices):
     more = {"life_cycle": "monocarpic"} if code == "monocarp-survived" else {}
     for choice in range(choices):
         assert mended(code, rows, choice, census=census, **more).transitions["recruit"].any()
+
+
+@pytest.mark.parametrize(
+    ("rows", "census"),
+    [
+        (spoilt(LONG, "alive == 1", year=NA), AS_LONG | {"where": "id > 0"}),
+        (LONG.assign(id=LONG["id"] // 2).rename(columns={"plot": "my plot"}), AS_LONG),
+        (spoilt(ROWS.astype({"size": object}), "survival == 0", size="eaten"), {}),
+        (ROWS.assign(year=2000 + 5 * (ROWS["year"] - 2000)), {"newborns": "first-sighting"}),
+    ],
+    ids=["no-year", "repeated-sighting", "text-in-numbers", "newborns"],
+)
+def test_the_line_that_a_stop_gives_lets_the_census_be_read(rows, census):
+    with pytest.raises(InputError) as stop:
+        read(rows, **census)
+    assert audited(rows, pasted({"census": census}, str(stop.value))).transitions["recruit"].any()
 
 
 def test_correct_models_draw_no_false_warning():

@@ -15,6 +15,7 @@ from ipmfit.census.audit.other_columns import Category
 from ipmfit.census.head_count import HeadCount, count_heads
 from ipmfit.census.mapped import Mapped, map_census
 from ipmfit.census.model_use import ModelUse
+from ipmfit.census.pairing import Histories
 from ipmfit.census.problems import WARNING, Finding
 from ipmfit.census.recruits import ON_PARENTS_ROW
 from ipmfit.census.values.columns import NEWBORNS
@@ -36,7 +37,7 @@ _NO_DEATHS = "no deaths"
 _ADVICE = {
     _ARRIVALS: "Check `survival`, and which rows are recruits: `recruit` under `columns`, or `newborns`.",
     _LATE_ADULTS: "If they are immigrants or transplants, λ is right. If they are missed recruits, widen `recruit`.",
-    _ADULT_RECRUITS: "Say which rows are recruits: `recruit` under `columns`, or a test for `newborns`.",
+    _ADULT_RECRUITS: "Say which rows are recruits with `recruit` under `columns`. If all are, set it to `NA`.",
     _DEPARTURES: "If they died, their last rows are missing, or `where` drops them. If they only left, λ is right.",
     _NO_DEATHS: "Check `survival`, and whether the rows of the dead are missing or dropped by `where`.",
 }
@@ -135,11 +136,18 @@ def _mends_for(kind: str, mapped: Mapped, heads: HeadCount, categories: list[Cat
         yield from mends.fewer_recruits(mapped, categories, heads.largest_recruit)
 
 
+def _seen_before(histories: Histories) -> int:
+    """Recruits that are really back from dormancy, or were missed."""
+    return int((histories.arrivals & histories.alive_before).sum())
+
+
 def _balances(mend: Mend, tolerated: set[str], mapped: Mapped, model: ModelUse, wanted: Collection[str]) -> bool:
     try:
         trial = map_census(mend.applied_to(mapped.spec), mapped.records.table, wanted)
     except InputError:
         return False
     heads = count_heads(trial.transitions, trial.sightings, trial.spec.step, monocarpic=model.monocarpic)
+    if trial.histories and mapped.histories and _seen_before(trial.histories) > _seen_before(mapped.histories):
+        return False
     keeps_recruits = trial.transitions["recruit"].any() or not mapped.transitions["recruit"].any()
     return keeps_recruits and all(left.kind in tolerated for left in imbalances(trial, heads, model))

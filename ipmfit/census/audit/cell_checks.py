@@ -9,9 +9,9 @@ import pandas as pd
 from ipmfit.census.formats.vocabulary import NO, YES
 from ipmfit.census.problems import STOP, yaml_list
 from ipmfit.census.values.cells import among
-from ipmfit.census.values.columns import layout_of, written
+from ipmfit.census.values.columns import FLAGS, layout_of, written
 from ipmfit.census.values.numerals import matches
-from ipmfit.census.values.records import FLAGS, Records
+from ipmfit.census.values.records import Records
 from ipmfit.messages import Notice, listed, suggest
 from ipmfit.spec.evaluation import TEXT_TESTS, fold
 from ipmfit.spec.expressions import Call, Name, Node, Number, Quoted, calls, names, walk
@@ -83,8 +83,8 @@ def _check_zero_sizes(records: Records) -> None:
     size = records.numbers("size")
     if not calls(records.columns["size"][0], ("log", "log10")) and not (size < 0).any():
         cause = "Individuals with a size of 0 count as alive, since `alive` is not mapped"
-        fate = records.remedy("alive", "{size} > 0")
-        fix = f"If 0 means dead, {fate}, and {records.remedy('size', 'ifelse({size} > 0, {size}, NA)')}."
+        fate = records.remedies.column("alive", "{size} > 0")
+        fix = f"If 0 means dead, {fate}, and {records.remedies.column('size', 'ifelse({size} > 0, {size}, NA)')}."
         records.mark(size == 0, "zero-size", cause, fix)
 
 
@@ -105,7 +105,7 @@ def _check_trailing_zeros(records: Records) -> None:
                 dotted = set(column.texts.filter(matches(column.texts, r"^[0-9]+\.[1-9]0?$")).to_pylist())
                 pairs = {one for text in dotted if text + "0" in dotted for one in (text, text + "0")}
                 cause = f"`{column.name}` is read as numbers, which makes no difference between these"
-                fix = f"If they name different groups, {records.remedy(name, f'text({written(nodes)})')}."
+                fix = f"If they name different groups, {records.remedies.column(name, f'text({written(nodes)})')}."
                 records.mark(among(column.texts, pairs)[column.codes], "labels-as-numbers", cause, fix, show=column)
 
 

@@ -47,9 +47,9 @@ def audit_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
 
 def _without_sizes_of_the_dead(records: Records) -> str:
     if "size_next" in records.columns:
-        return f", or {records.remedy('size_next', 'ifelse(coalesce({survival}, 1), {size_next}, NA)')}"
+        return f", or {records.remedies.column('size_next', 'ifelse(coalesce({survival}, 1), {size_next}, NA)')}"
     if "alive" in records.columns:
-        return f", or {records.remedy('size', 'ifelse(coalesce({alive}, 1), {size}, NA)')}"
+        return f", or {records.remedies.column('size', 'ifelse(coalesce({alive}, 1), {size}, NA)')}"
     return ""
 
 
@@ -57,7 +57,7 @@ def _flowering(table: pd.DataFrame, could_breed: pd.Series, records: Records, mo
     flowering = table["flowering"]
     blank = flowering.isna() & could_breed
     share = blank.sum() / max(could_breed.sum(), 1)
-    fix = f"If an empty cell means no, {records.remedy('flowering', 'coalesce({flowering}, 0)')}."
+    fix = f"If an empty cell means no, {records.remedies.column('flowering', 'coalesce({flowering}, 0)')}."
     findings = []
     if (flowering == 1).any() and not (flowering == 0).any():
         cause = "`flowering` is only ever 1 or missing, so every individual would be taken to flower"
@@ -80,7 +80,7 @@ def _flowering(table: pd.DataFrame, could_breed: pd.Series, records: Records, mo
 
 
 def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model: ModelUse) -> list[Finding]:
-    fix = f"If an empty cell means none, {records.remedy('seeds', 'coalesce({seeds}, 0)')}. "
+    fix = f"If an empty cell means none, {records.remedies.column('seeds', 'coalesce({seeds}, 0)')}. "
     if "flowering" in table:
         parents = (table["flowering"] == 1) & ((table["survival"] == 1) | (not model.post_breeding))
         fix += (
@@ -89,7 +89,7 @@ def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model:
         )
     else:
         parents = could_breed
-        fix += f"If it means no flowering, {records.remedy('flowering', 'coalesce({seeds}, 0) > 0')}."
+        fix += f"If it means no flowering, {records.remedies.column('flowering', 'coalesce({seeds}, 0) > 0')}."
     findings = found(
         table,
         parents & table["seeds"].isna() & model.sums_parents,
@@ -110,7 +110,7 @@ def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model:
 
 def audit_given_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
     """What can be wrong when the user did the pairing."""
-    table, remedy = mapped.transitions, mapped.records.remedy
+    table, remedy = mapped.transitions, mapped.records.remedies.column
     if ON_PARENTS_ROW in table:  # these rows are ours, and have their parent's id
         table = table[~table[ON_PARENTS_ROW]]
     no_fate = table["survival"].isna() & table["size"].notna()
@@ -133,13 +133,13 @@ def audit_given_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
         )
         + ".",
     )
+    as_newborns = yaml_line("newborns", mapped.records.remedies.text_of("recruit"))
     findings += found(
         table,
         table["recruit"] & table["size"].notna(),
         "recruit-with-size",
         "Recruits have a size already, so their `size_next` is taken as a recruit's size though they are a step older",
-        f"If `size` is their size as recruits, write `{yaml_line('newborns', mapped.records.text_of('recruit'))}` "
-        "and `recruit: NA`.",
+        f"If `size` is their size as recruits, write `{as_newborns}` and `recruit: NA`.",
     )
     # Recruits have no fate, or all have the same one. The odd one out was there before, but went unmeasured.
     fated = table["recruit"] & table["size"].isna() & table["survival"].notna()
@@ -159,7 +159,7 @@ def audit_given_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
         pd.DataFrame({"id": individual, "year": year}).duplicated(keep=False) & year.notna(),
         "repeated-id",
         "An id is in more than one row of a year, and each row is counted",
-        f"{mapped.records.compound_id_remedy()} If a row was entered twice, remove one.",
+        f"{mapped.records.remedies.compound_id()} If a row was entered twice, remove one.",
     )
     measured = table["size"].notna() | table["size_next"].notna() | (table["survival"] == 1)
     seen = year.where(measured).groupby(individual)

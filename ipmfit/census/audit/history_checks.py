@@ -4,6 +4,7 @@ import numpy as np
 
 from ipmfit.census.pairing import Histories
 from ipmfit.census.problems import KNOWN_RECRUITS, RISEN, Finding, found, yaml_line
+from ipmfit.census.values.columns import layout_of
 from ipmfit.census.values.labels import renumber
 from ipmfit.census.values.records import Records
 from ipmfit.messages import counted, listed
@@ -30,13 +31,14 @@ def audit_histories(histories: Histories, records: Records, lost: str) -> list[F
         f"{RISEN}, and count as having survived",
         "If the tag was used again, give the second individual its own id.",
     )
-    findings += _forward_fates(histories, records)
+    findings += _forward_fates(histories, records) + _fates_that_look_forward(histories, records)
+    measured_is_alive = records.remedies.column("alive", "ifelse(is_missing({size}), {alive}, coalesce({alive}, 1))")
     findings += found(
         sightings,
         alive.isna() & sightings["size"].notna(),
         "size-without-fate",
         "Sightings have a size but `alive` is missing, so no transition starts from them",
-        f"If they were alive, {records.remedy('alive', 'ifelse(is_missing({size}), {alive}, coalesce({alive}, 1))')}.",
+        f"If they were alive, {measured_is_alive}.",
     )
     findings += found(
         sightings,
@@ -50,7 +52,7 @@ def audit_histories(histories: Histories, records: Records, lost: str) -> list[F
         np.append(False, (np.diff(histories.individual) == 0) & (np.diff(histories.plot) != 0))[: len(sightings)],
         "id-in-two-plots",
         "Individuals are in another plot than at their last sighting",
-        records.compound_id_remedy(),
+        records.remedies.compound_id(),
     )
     return findings + _gaps(histories) + _partial_censuses(histories)
 
@@ -59,7 +61,7 @@ def _forward_fates(histories: Histories, records: Records) -> list[Finding]:
     sightings = histories.sightings
     died = (histories.fate == 0) & histories.alive
     unmeasured = died & sightings["size"].isna().to_numpy()
-    line = yaml_line("alive", records.text_of("survival"))
+    line = yaml_line("alive", records.remedies.text_of("survival"))
     findings = found(
         sightings,
         unmeasured & (unmeasured.sum() > died.sum() / 2),
@@ -69,6 +71,25 @@ def _forward_fates(histories: Histories, records: Records) -> list[Finding]:
     )
     fix = "Correct the fate, or if the tag was used again, give the second individual its own id."
     return findings + found(sightings, died & histories.alive_later, "dead-then-alive", RISEN, fix)
+
+
+def _fates_that_look_forward(histories: Histories, records: Records) -> list[Finding]:
+    """Dead trees may be measured too, but few are dead when first seen."""
+    if layout_of(records.spec) != "long" or "alive" not in records.columns:
+        return []
+    sightings = histories.sightings
+    dead = sightings["alive"].to_numpy() == 0
+    measured = dead & sightings["size"].notna().to_numpy()
+    first_row = np.append(True, np.diff(histories.individual) != 0)
+    suspect = measured.sum() >= max(_MANY, 0.9 * dead.sum()) and (measured & first_row).sum() > 0.1 * dead.sum()
+    line = yaml_line("survival", records.remedies.text_of("alive"))
+    return found(
+        sightings,
+        measured & suspect,
+        "head-count",
+        "The dead have a size, so `alive` seems to be the fate up to the next census. Then each dies a step too soon",
+        f"If so, under `columns` write `{line}` and `alive: NA`.",
+    )
 
 
 def _first_and_last(histories: Histories) -> tuple[Array, Array]:

@@ -31,7 +31,8 @@ def check_assumed_fates(records: Records) -> None:
     role, size = ("survival", "size_next") if layout_of(records.spec) == "transitions" else ("alive", "size")
     if role not in records.columns:
         return
-    node, fate = records.columns[role][0], records.numbers(role)
+    node = records.columns[role][0]
+    fate = records.numbers(role)
     unseen = np.isnan(records.numbers(size)) & ~np.isnan(fate)
     columns = [records.table.column(name) for name in names(node) if records.table.has_header(name)]
     named = _quoted(node)
@@ -45,15 +46,14 @@ def check_assumed_fates(records: Records) -> None:
                 source(Quoted(word)) for word in dict.fromkeys(column.texts.filter(words).to_pylist())
             )
             test = f"{written((Name(column.name),))} in [{spellings}]"
-            fix = f"If so, {records.remedy(role, f'ifelse({test}, NA, {{{role}}})')}."
+            fix = f"If so, {records.remedies.column(role, f'ifelse({test}, NA, {{{role}}})')}."
             for value, reading in enumerate(("dead", "alive")):
                 cause = f"Individuals count as {reading}, though `{column.name}` suggests that they were not found"
                 records.mark(unseen & (fate == value) & words[column.codes], "assumed-fate", cause, fix, show=column)
     if columns and role == "alive" and (rows := unseen & (fate == 1)).any():
         cause = f"Individuals count as alive where they have no size and nothing in {listed(c.name for c in columns)}"
-        fix = (
-            f"If they were not found, {records.remedy(role, 'ifelse(is_missing({size}) and ({alive}), NA, {alive})')}."
-        )
+        not_found = records.remedies.column(role, "ifelse(is_missing({size}) and ({alive}), NA, {alive})")
+        fix = f"If they were not found, {not_found}."
         blank = np.logical_and.reduce([column.missing[column.codes] for column in columns])
         records.mark(rows & blank, "assumed-fate", cause, fix)
 
@@ -90,7 +90,10 @@ def check_unmapped(records: Records) -> list[Notice]:
         likely = [one.text for one in headers if one.text not in used and any(one.rank(k) is not None for k in kinds)]
         if likely and role not in given and not (role == "alive" and "survival" in records.columns):
             finding = f"The header `{likely[0]}` is not used. With no `{role}` under `columns`, {default}."
-            notices.append(Notice("unused-column", finding, f"Map `{role}` to it, or write `{role}: NA` to confirm."))
+            fix = f"Map `{role}` to it, or write `{role}: NA` to confirm."
+            if role == "alive" and layout_of(records.spec) == "long":
+                fix += " If it is the fate up to the next census, map it as `survival`."
+            notices.append(Notice("unused-column", finding, fix))
     for role in ("alive", "flowering", "seeds", "recruit") if layout_of(records.spec) == "wide" else ():
         sources = [name for node in records.columns.get(role, ()) for name in names(node)]
         if sources and not any(is_yearly(name) or name == "year" for name in sources):
@@ -116,7 +119,7 @@ def _plots_censused_apart(records: Records, headers: list[Header]) -> list[Notic
                     f"`{text}` {keys.dictionary[int(living.index[site])]} has no sightings in {years[when]:.10g}. "
                     "With no `plot` under `columns`, its individuals count as lost then, or as recruits afterwards."
                 )
-                fix = f"If it was not censused that year, add `plot: {source(Name(text))}`."
+                fix = f"If it was not censused that year, {records.remedies.column('plot', source(Name(text)))}."
                 return [Notice("plot-not-mapped", finding, fix)]
     return []
 
@@ -127,11 +130,13 @@ def check_filter(records: Records) -> list[Finding]:
     if not dropped.any():
         return []
     ids = records.ids_before_filter()
-    who, kept = ids.codes.astype(np.int64), records.keep & (ids.codes >= 0)
+    who = ids.codes.astype(np.int64)
+    kept = records.keep & (ids.codes >= 0)
     census, years = pd.factorize(records.years, use_na_sentinel=False)
     plot_of = np.full(len(ids.texts) + 1, -1)  # of each individual that is kept
     plot_of[who[kept]] = records.labels("plot").codes[kept] + 1 if "plot" in records.values else 0
-    visit, sighting = plot_of[who] * len(years) + census, who * len(years) + census
+    visit = plot_of[who] * len(years) + census
+    sighting = who * len(years) + census
     dropped &= np.isin(visit, visit[kept])
     doubles = dropped & np.isin(sighting, sighting[kept])
     # Where most have a double, the tags are those of another site or species, which the filter is there to remove.

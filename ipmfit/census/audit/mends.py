@@ -67,7 +67,7 @@ def fates(mapped: Mapped) -> Iterator[Mend]:
     if mapped.spec.layout != "transitions":
         yield Mend("those that were never seen again died", "lost", "dead")
         return
-    filled_in = mapped.records.filled_in
+    filled_in = mapped.records.remedies.filled_in
     blank_is_dead = filled_in("ifelse(is_missing({size}), NA, coalesce({survival}, 0))")
     yield Mend("an empty cell is a death", "survival", blank_is_dead)
     measured_again = filled_in("ifelse(is_missing({size}), NA, not is_missing({size_next}))")
@@ -94,7 +94,7 @@ def more_recruits(mapped: Mapped, heads: HeadCount, categories: list[Category]) 
         yield Mend(condition, "newborns", min(flags)[1])
     if heads.ids_link:
         yield Mend(condition, "newborns", FIRST_SIGHTING)
-    yield Mend(condition, "recruit", mapped.records.filled_in(_HAS_ONLY_A_NEXT_SIZE))
+    yield Mend(condition, "recruit", mapped.records.remedies.filled_in(_HAS_ONLY_A_NEXT_SIZE))
 
 
 def fewer_recruits(mapped: Mapped, categories: list[Category], largest: float) -> Iterator[Mend]:
@@ -103,7 +103,7 @@ def fewer_recruits(mapped: Mapped, categories: list[Category], largest: float) -
     recruit = rows["recruit"].to_numpy(bool)
     large = recruit & (rows["size_next"] > largest).to_numpy()
     own_rows = mapped.spec.layout == "transitions" and key == "recruit"  # else a recruit is marked where it has a size
-    filled_in = mapped.records.filled_in
+    filled_in = mapped.records.remedies.filled_in
     if own_rows:
         is_new, size, everyone = map(filled_in, ("is_missing({size})", "{size_next}", _HAS_ONLY_A_NEXT_SIZE))
     else:
@@ -114,7 +114,7 @@ def fewer_recruits(mapped: Mapped, categories: list[Category], largest: float) -
         small, others = category.count(recruit & ~large), category.count(~recruit)
         marks_recruits = small > 0.6 * (recruit & ~large).sum()
         marks_recruits &= (category.count(large) < 0.2 * large.sum()) & (own_rows | (others < 2 * small))
-        for level in np.flatnonzero(marks_recruits):
+        for level in np.flatnonzero(marks_recruits).tolist():
             test = f"{is_new} and {category.test_for(level)}" if own_rows else category.test_for(level)
             yield Mend(f"`{category.header}` marks the recruits", key, test, otherwise)
     yield Mend("so", key, f"{is_new} and {size} <= {largest:.4g}", otherwise)

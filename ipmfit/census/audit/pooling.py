@@ -33,7 +33,7 @@ def names_species(header: str, values: Sequence[str]) -> bool:
     if _SPECIES.fullmatch(words):
         return True
     latin = [bool(_LATIN_NAME.fullmatch(value)) for value in values]
-    return bool(latin) and np.mean(latin) > 0.7 and not _OTHER_ORGANISM.search(words)
+    return bool(latin) and sum(latin) > 0.7 * len(latin) and not _OTHER_ORGANISM.search(words)
 
 
 def check_pooling(mapped: Mapped, categories: list[Category], model: ModelUse, wanted: Collection[str]) -> list[Notice]:
@@ -46,20 +46,25 @@ def check_pooling(mapped: Mapped, categories: list[Category], model: ModelUse, w
         present = [category.levels[level] for level in np.flatnonzero(category.count(category.codes >= 0))]
         if names_species(category.header, present) and _is_permanent(rows, category):
             finding = f"One model is fitted to {len(present):,} species in `{category.header}`: {listed(present, 3)}."
-            return [Notice("pooled-populations", f"{finding} Its λ is that of none of them.", _remedy(category, model))]
+            return [
+                Notice(
+                    "pooled-populations", f"{finding} Its λ is that of none of them.", _remedy(mapped, category, model)
+                )
+            ]
     for category in candidates:
         if (growth := _unlike_growth(rows, category)) and _is_permanent(rows, category):
             told = " and by ".join(f"{factor:.2f} in {level}" for level, factor in growth.items())
             finding = f"One model is fitted to all of `{category.header}`, but each step multiplies numbers by {told}."
             effect = float(np.ptp(list(growth.values()))) / 2
-            return [Notice("pooled-populations", finding, _remedy(category, model), effect)]
+            return [Notice("pooled-populations", finding, _remedy(mapped, category, model), effect)]
     return []
 
 
-def _remedy(category: Category, model: ModelUse) -> str:
+def _remedy(mapped: Mapped, category: Category, model: ModelUse) -> str:
     by = f"by: {yaml_list([*model.by, category.header])}" if model.by else yaml_line("by", category.header)
     commonest = int(category.count(category.codes >= 0).argmax())
-    return f"For a model of each, add `{by}`. To keep one, add `{yaml_line('where', category.test_for(commonest))}`."
+    where = mapped.records.remedies.where_also(category.test_for(commonest))
+    return f"For a model of each, add `{by}`. To keep one, write `{where}`."
 
 
 def _varies_in_a_group(rows: pd.DataFrame, category: Category, by: tuple[str, ...]) -> bool:

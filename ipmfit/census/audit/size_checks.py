@@ -88,7 +88,7 @@ def _mixed_scales(table: pd.DataFrame, records: Records) -> list[Finding]:
             cause = f"`{name}` seems to be on a log scale, and `{other}` does not"
             fix = "Check the sizes of each year."
             if other in records.columns and "size_next" in records.columns:
-                fix = f"Under `columns`, write `{yaml_line(other, f'{log}({records.text_of(other)})')}`."
+                fix = f"Under `columns`, write `{yaml_line(other, f'{log}({records.remedies.text_of(other)})')}`."
             return found(table, both, "size-scales", cause, fix)
     return []
 

@@ -6,7 +6,7 @@ import pandas as pd
 from ipmfit.census.audit.other_columns import Category
 from ipmfit.census.head_count import sizes_carry_over
 from ipmfit.census.mapped import Mapped
-from ipmfit.census.problems import Finding, found, yaml_line
+from ipmfit.census.problems import Finding, found
 from ipmfit.census.visits import Visits
 from ipmfit.messages import listed
 from ipmfit.types import Array
@@ -27,9 +27,8 @@ def check_step(mapped: Mapped, categories: list[Category]) -> list[Finding]:
     if (np.abs(spans - step) <= step / 4).any() or np.ptp(spans[odd]) > spans[odd].min() / 4:
         usual = pd.Series(spans).mode().iloc[0]
         other = ", ".join(f"{year:.10g}" for year in np.unique(rows["year"][np.abs(spans - usual) > usual / 4]))
-        kept = f"year not in [{other}]"
-        kept = f"({mapped.spec.where}) and {kept}" if mapped.spec.where else kept
-        fix = f"Steps of unlike length cannot share a model. Under `census`, write `{yaml_line('where', kept)}`"
+        line = mapped.records.remedies.where_also(f"year not in [{other}]")
+        fix = f"Steps of unlike length cannot share a model. Under `census`, write `{line}`"
         fix += "." if abs(usual - step) <= step / 4 else f" and `step: {usual:.4g}`."
     else:
         fix = (

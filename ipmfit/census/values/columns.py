@@ -13,6 +13,7 @@ from ipmfit.spec.expressions import Call, Name, Node, Quoted, names, parse, sour
 OFFSPRING = "offspring_size"
 COUNTED = "recruits_counted"
 NEWBORNS = "census.newborns"  # read like a column, under a name that no entry has
+FLAGS = ("survival", "alive", "flowering", "recruit", COUNTED, NEWBORNS)
 _OPTIONAL = ("plot", "flowering", "seeds", "recruit", COUNTED)
 NEEDED = {"transitions": ("size", "size_next", "survival"), "long": ("id", "year", "size"), "wide": ("size",)}
 ROLES = {

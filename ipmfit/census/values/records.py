@@ -1,7 +1,5 @@
 """From a table's cells to typed columns under our names, with what is wrong in them."""
 
-import json
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ipmfit.census.formats.vocabulary import DEAD
-from ipmfit.census.problems import STOP, WARNING, Finding, yaml_line, yaml_list
+from ipmfit.census.problems import STOP, WARNING, Finding, yaml_line
+from ipmfit.census.remedies import Remedies
 from ipmfit.census.values.columns import (
-    COUNTED,
+    FLAGS,
     NEWBORNS,
     OFFSPRING,
     ROLES,
@@ -35,14 +33,13 @@ from ipmfit.census.values.labels import Labels, join, look_alikes, merge_spellin
 from ipmfit.census.values.mapping import Expression, Result
 from ipmfit.census.values.neighbours import Neighbours
 from ipmfit.census.values.numerals import Trouble
-from ipmfit.census.values.table import Column, Table, hide_placeholders, strings
+from ipmfit.census.values.table import Column, Table, strings
 from ipmfit.messages import InputError, listed
 from ipmfit.spec.census import CensusSpec, TableSpec
-from ipmfit.spec.evaluation import fold, is_true
-from ipmfit.spec.expressions import Name, Node, Quoted, names, source
+from ipmfit.spec.evaluation import is_true
+from ipmfit.spec.expressions import Name, Node, names
 from ipmfit.types import Array
 
-FLAGS = ("survival", "alive", "flowering", "recruit", COUNTED, NEWBORNS)
 _DECIMAL_FIX = "Say which mark is the decimal one: `decimal: point` or `decimal: comma`."
 _TROUBLES = {
     Trouble.TEXT: ("text-in-numbers", "has text where a number is needed", ""),
@@ -69,7 +66,10 @@ class Records:
     """The columns of `spec`, with a value for each row of the table. `keep` marks the rows that count."""
 
     def __init__(self, spec: TableSpec, table: Table, columns: Columns) -> None:
-        self.spec, self.table, self.columns = spec, table, columns
+        self.spec = spec
+        self.table = table
+        self.columns = columns
+        self.remedies = Remedies(spec, columns)
         self.roles = [name for name in columns if name in (*ROLES[layout_of(spec)], NEWBORNS)]
         self.litter: list[str] = []  # the names among `values` of the sizes of offspring
         self.keep = np.ones(len(table), bool)
@@ -104,7 +104,7 @@ class Records:
     def ids_before_filter(self) -> Labels:
         everywhere = np.ones(len(self.table), bool)
         if layout_of(self.spec) == "wide":
-            return self._own_ids(everywhere)
+            return self._ids_by_row(everywhere)
         return join([self._expression(node).labels(everywhere)[0] for node in self.columns["id"]])
 
     def put_aside(self, rows: Array, reason: str) -> None:
@@ -117,7 +117,8 @@ class Records:
         with entry("where"):
             self.filter = read_expression(self.spec.where, self.table, self.spec)
             result = self._expression(self.filter).numbers()
-        early, self._marks = self._marks, []
+        early = self._marks
+        self._marks = []
         self._note_faults("where", (self.filter,), result)
         unknown = np.isnan(result.values)
         self.mark(
@@ -139,7 +140,7 @@ class Records:
             if name not in self.values:
                 self.read_column(name)
         if "id" not in self.values:
-            self.values["id"] = self._own_ids(self.keep)
+            self.values["id"] = self._ids_by_row(self.keep)
         elif layout_of(self.spec) != "long":
             ids = self.labels("id")
             if (untagged := self.keep & (ids.codes < 0)).any():
@@ -147,9 +148,9 @@ class Records:
                     cause = f"Rows have no {self.title('id')}, and the bootstrap takes each as a separate individual"
                     fix = "Fill in those cells if these individuals have other rows."
                     self.mark(untagged & ~np.isnan(self.numbers("size")), "untagged", cause, fix)
-                own = self._own_ids(untagged)
-                codes = np.where(untagged, own.codes + len(ids.texts), ids.codes)
-                self.values["id"] = Labels.of(codes, pa.concat_arrays([ids.texts, own.texts]))
+                by_row = self._ids_by_row(untagged)
+                codes = np.where(untagged, by_row.codes + len(ids.texts), ids.codes)
+                self.values["id"] = Labels.of(codes, pa.concat_arrays([ids.texts, by_row.texts]))
 
     def read_column(self, name: str) -> None:
         nodes = self.columns[name]
@@ -212,24 +213,6 @@ class Records:
         data |= {name: pd.array(data[name], dtype="boolean") for name in self.logical if name in data}
         return pd.DataFrame(data | {"file": self.table.files(positions), "row": self.table.rows[positions]}, copy=False)
 
-    def text_of(self, name: str) -> str:
-        """The header or expression of a column, for use in a remedy."""
-        return written(self.columns[name]) if name in self.columns else name
-
-    def remedy(self, name: str, template: str) -> str:
-        """The words for a new entry under `columns`. In the template, `{size}` stands for the user's own expression."""
-        return f"under `columns` write `{yaml_line(name, self.filled_in(template))}`"
-
-    def filled_in(self, template: str) -> str:
-        expression = re.sub(r"\{(\w+)\}", lambda found: self.text_of(found[1]), template)
-        return re.sub(r"is_missing\(log(?:10)?\(([^(),]+)\)\)", r"is_missing(\1)", expression)
-
-    def compound_id_remedy(self) -> str:
-        if "plot" not in self.columns or "id" not in self.columns:
-            return "If tags repeat across sites, make `id` a list of the site's header and the tag's."
-        headers = dict.fromkeys(written((node,)) for node in (*self.columns["plot"], *self.columns["id"]))
-        return f"If tags repeat across plots, under `columns` write `id: {yaml_list(headers)}`."
-
     def title(self, name: str) -> str:
         """How messages refer to a column: our name, and the user's if that differs."""
         text = written(self.columns[name])
@@ -282,7 +265,8 @@ class Records:
             part, faults = self._expression(node).labels(self.keep)
             self._note_unreadable(name, faults)
             parts.append(part)
-        typed, years = join(parts), self.years if name == "id" else None
+        typed = join(parts)
+        years = self.years if name == "id" else None
         labels, changed = merge_spellings(typed, years)
         cause = f"Spellings of {self.title(name)} that differ only in capitals were read as the commonest one"
         self.mark(changed, "spellings-merged", cause, "If they name different things, rename them.", show=typed)
@@ -291,7 +275,7 @@ class Records:
         self.mark(look_alikes(labels, years), "similar-labels", cause, fix, show=labels)
         return labels
 
-    def _own_ids(self, rows: Array) -> Labels:
+    def _ids_by_row(self, rows: Array) -> Labels:
         positions = np.flatnonzero(rows)
         codes = np.full(len(rows), -1, np.int32)
         _, first, codes[positions] = np.unique(
@@ -309,22 +293,8 @@ class Records:
                 bad = rows & self.keep & (column.trouble == trouble)[column.codes]
                 if bad.any():
                     words = dict.fromkeys(column.texts.take(np.unique(column.codes[bad])[:50]).to_pylist())
-                    fix = fix or self._text_fix(name, column, [word[:60] for word in words])
+                    fix = fix or self.remedies.for_text(name, column.name, [word[:60] for word in words])
                     self.mark(bad, code, f"`{column.name}` {cause}", fix, STOP, column)
-
-    def _text_fix(self, name: str, column: Column, words: list[str]) -> str:
-        header, word = written((Name(hide_placeholders(column.name)),)), source(Quoted(words[0]))
-        fix = f"If it means that the value is unknown, add `missing: {json.dumps(words[:8], ensure_ascii=False)}`."
-        if name in FLAGS or name == "where":
-            tests = f"`{header} == {word}` if that means yes, `{header} != {word}` if it means no"
-            return f"Write {tests}, or `has_code({header}, 1)` for codes. {fix}"
-        if name not in self.roles:
-            return f"{fix} If the column names groups, write `{name}: text({header})`."
-        if name.startswith("size") and (dead := [source(Quoted(one)) for one in words if fold(one) in DEAD]):
-            fate = "survival" if layout_of(self.spec) == "transitions" else "alive"
-            size = f"`ifelse({header} == {dead[0]}, NA, {header})`"
-            return f"To read it as a death, write {size} for the size, and `{fate}: {header} != {dead[0]}`. {fix}"
-        return f"{fix} To give it a value, write `ifelse({header} == {word}, 0, {header})`."
 
     def _note_faults(self, name: str, nodes: tuple[Node, ...], result: Result) -> None:
         self._note_unreadable(name, result.unreadable)
