@@ -12,4 +12,4 @@ census:
     seeds: fruits
 rates:
   seeds: {family: truncated-poisson} # a plant that counts as flowering has at least one fruit
-report: {size_label: Height, size_unit: log mm}
+report: {size_label: Height, size_unit: mm}

@@ -29,4 +29,4 @@ projection: # trajectories.parquet has this start and four others: the paper's F
 scenarios:
   constant germination: {rate: germination, set: 0.067} # the other curve of the paper's Figure 3
   seeds eaten: {rate: seeds, multiply: 0.5}
-report: {size_label: Root crown diameter, size_unit: log mm, size_is_log_of: Root crown diameter (mm), time_unit: year}
+report: {size_is_log_of: Root crown diameter (mm), time_unit: year}

@@ -25,4 +25,4 @@ rates:
 mesh:
   bounds: [-0.6931471806, 3.5] # from log(0.5 mm)
   eviction: none # as in the paper
-report: {size_label: Root crown diameter, size_unit: log mm, size_is_log_of: Root crown diameter (mm), time_unit: year}
+report: {size_is_log_of: Root crown diameter (mm), time_unit: year}

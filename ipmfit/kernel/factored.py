@@ -27,6 +27,8 @@ class Factored(Matrix):
         return self.vector_shape[0], self.vector_shape[1]
 
     def times(self, counts: Array) -> Array:
+        if np.iscomplexobj(counts):  # as eigenvectors after the first may be
+            return self.times(counts.real) + 1j * self.times(counts.imag)
         after = np.zeros(np.broadcast_shapes(counts.shape, self.shape))
         for flow in self.flows:
             after[:, flow.target] += flow.forward(flow.rate * counts[:, flow.source])

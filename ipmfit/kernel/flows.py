@@ -15,7 +15,7 @@ from ipmfit.kernel.factors import Labelled
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.distributions import Distribution
-from ipmfit.rates.model import Path
+from ipmfit.rates.model import Level, Path
 from ipmfit.spec.rates import AGE, SIZE
 from ipmfit.types import Array
 
@@ -53,6 +53,8 @@ class Flow:
     space: StateSpace
     rate: Array  # members × the states that it leaves
     moves: tuple[Move, ...]  # that of size comes first
+    levels: tuple[tuple[str, Level], ...] = ()  # of the factors that the moves depend on
+    outcomes: tuple[tuple[str, float], ...] = ()  # and of the rates that they have as predictors
 
     @property
     def source(self) -> slice:

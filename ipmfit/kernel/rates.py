@@ -52,7 +52,8 @@ class PathRates:
                 rates[case] = rates.get(case, 0) + share * chance * rate
         flows = []
         for (own_levels, outcomes), rate in rates.items():
-            flow = Flow(path, self.space, rate, self._moves(path, dict(own_levels), dict(outcomes)))
+            moves = self._moves(path, dict(own_levels), dict(outcomes))
+            flow = Flow(path, self.space, rate, moves, own_levels, outcomes)
             for move in flow.moves:
                 self._check_distribution(flow, move)
             flows.append(flow)

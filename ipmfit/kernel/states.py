@@ -22,7 +22,8 @@ from ipmfit.spec.rates import AGE, SIZE, STAGE
 from ipmfit.types import Array
 
 DENSE_STATES = 320  # with more states, a kernel over sizes alone is stored by its band, one member at a time
-_LIFELONG_POINTS = 41  # a lifelong effect is standard normal, and this many integrate it to twelve digits
+# For each of one, two or three traits. Equal steps integrate a smooth function of a normal variable almost exactly.
+_LIFELONG_POINTS = (25, 15, 11)
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ class StateSpace:
             lower, upper = math.ceil(axis.bounds[0]), math.floor(axis.bounds[1])
             return Mesh("cdf", upper - lower + 1, (lower, upper), self.eviction, whole_numbers=True)
         if axis.kind == "lifelong":
-            return Mesh("gauss-legendre", min(self.points, _LIFELONG_POINTS), axis.bounds, "renormalise")
+            points = min(self.points, _LIFELONG_POINTS[len(self.trait_axes) - 1])
+            return Mesh("midpoint", points, axis.bounds, "renormalise")
         return Mesh(self.rule, self.points, axis.bounds, self.eviction, axis.breaks)
 
     @property

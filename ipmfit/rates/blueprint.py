@@ -1,7 +1,7 @@
 """From the terse analysis file to every path and rate that the model needs, with the defaults filled in."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from ipmfit.messages import InputError, Notice, listed, suggest
@@ -17,11 +17,23 @@ from ipmfit.rates.model import (
     Path,
     expressions_of,
 )
+from ipmfit.rates.states import size_next_fault
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.defaults import DEFAULT_FITS, DEFAULT_NAMES, default_conditions, names_outside_census, options_of
 from ipmfit.spec.expressions import BUILT_IN, Name, names, parse, source
 from ipmfit.spec.formulas import parse_formula
-from ipmfit.spec.rates import OUTCOMES, SIZE, Component, DistributionSpec, FitSpec, MixtureSpec, RateSpec, Uncertain
+from ipmfit.spec.rates import (
+    AGE,
+    OUTCOMES,
+    SIZE,
+    SIZE_NEXT,
+    Component,
+    DistributionSpec,
+    FitSpec,
+    MixtureSpec,
+    RateSpec,
+    Uncertain,
+)
 
 PlannedRate = Given | GivenDistribution | FitSpec
 
@@ -38,57 +50,125 @@ class Blueprint:
     paths: tuple[Path, ...]
     rates: dict[str, PlannedRate]
     covariates: tuple[str, ...]  # the names in given rates that are neither rates nor parameters
+    outcomes: dict[str, str]  # yes/no columns that are predictors, and the fitted probability of each
     notices: tuple[Notice, ...]
 
 
 def draw_up(analysis: Analysis, columns: dict[str, Collection[str]]) -> Blueprint:
     """`columns` holds the columns of the census, if there is one, and of each second table."""
-    reserved = (*SIZE_NAMES, PARAMETERS, COVARIATES, LIFE_CYCLE, *analysis.parameters)
+    reserved = (*analysis.state_names, PARAMETERS, COVARIATES, LIFE_CYCLE, *analysis.parameters, *analysis.following)
     for name in analysis.rates:
         if name in reserved:
             raise InputError("this name is already in use.", place=f"rates.{name}", fix="Call the rate something else.")
-    paths = _paths(analysis)
-    rates: dict[str, PlannedRate] = {}
-    covariates: list[str] = []
+    for section, entries in ((PARAMETERS, analysis.parameters), (COVARIATES, analysis.covariates)):
+        for name in set(entries) & analysis.state_names - set(SIZE_NAMES):
+            raise InputError("this is a state of the individual.", place=f"{section}.{name}", fix="Remove it here.")
+    paths, needed = _paths(analysis), _NeededRates(analysis, columns)
+    for path in paths:
+        for name in (*names_outside_census(path.rate), *path.distributions):
+            needed.visit(name, ())
+    rates, notices = needed.rates, []
+    for path in paths:
+        for axis, name in ((SIZE, path.size), *path.traits):
+            if name is not None:
+                rates[name] = _as_distribution(name, rates.get(name), axis)
+                notices += _check_response(name, rates[name], axis, of_survivors=path.kind == "survival")
+    notices = [*dict.fromkeys(notices), *_unused(analysis, rates)]
+    return Blueprint(paths, rates, tuple(dict.fromkeys(needed.covariates)), needed.outcomes, tuple(notices))
 
-    def visit(name: str, users: tuple[str, ...]) -> None:
+
+class _NeededRates:
+    """Follows names from the paths to the rates that they stand for. Each rate comes after those that it uses."""
+
+    def __init__(self, analysis: Analysis, columns: dict[str, Collection[str]]) -> None:
+        self.analysis, self.columns = analysis, columns
+        self.rates: dict[str, PlannedRate] = {}
+        self.covariates: list[str] = []
+        self.outcomes: dict[str, str] = {}
+
+    def visit(self, name: str, users: tuple[str, ...]) -> None:
+        analysis = self.analysis
         place = f"rates.{users[-1]}" if users else LIFE_CYCLE
         if name in users:
             circle = " → ".join((*users[users.index(name) :], name))
             raise InputError(f"rates are defined in a circle: {circle}.", place=place, fix="Break the circle.")
-        if name in rates or name in SIZE_NAMES or name in analysis.parameters:
+        if name in self.rates or name in analysis.state_names or name in analysis.parameters:
             return
-        if name not in analysis.rates and name not in DEFAULT_NAMES:
-            if name not in analysis.covariates and name not in columns.get("census", ()):
-                if name in BUILT_IN:
-                    return
-                known = [SIZE, *analysis.rates, *DEFAULT_NAMES, *analysis.parameters, *columns.get("census", ())]
-                cause = f"`{name}` is not a rate, a parameter or a covariate."
-                raise InputError(cause, place=place, fix=suggest(name, known))
-            covariates.append(name)
+        if name not in (*analysis.rates, *DEFAULT_NAMES, *analysis.following):
+            self._add_covariate(name, place)
             return
         try:
-            rate = _planned(name, analysis, columns)
+            rate = (
+                Given(analysis.following[name])
+                if name in analysis.following
+                else _planned(name, analysis, self.columns)
+            )
+            written = [] if isinstance(rate, FitSpec) else expressions_of(rate)
+            used = [inner for text in written for inner in names_outside_census(text)]
         except InputError as fault:
-            raise fault.at(f"rates.{name}") from None
-        for text in [] if isinstance(rate, FitSpec) else expressions_of(rate):
-            for used in names_outside_census(text):
-                visit(used, (*users, name))
-        rates[name] = rate
+            raise fault.at(f"covariates.{name}" if name in analysis.following else f"rates.{name}") from None
+        if isinstance(rate, FitSpec):
+            used = self._rates_among_predictors(rate, (*users, name))
+        for inner in used:
+            self.visit(inner, (*users, name))
+        self.rates[name] = rate
 
-    for path in paths:
-        for name in (*names_outside_census(path.rate), *filter(None, [path.size])):
-            visit(name, ())
-        if path.size and not _gives_sizes(rates.get(path.size)):
-            fix = "Fit it with a continuous family, or give it as `{family: normal, mean: ..., sd: ...}`."
-            raise InputError(f"`{path.size}` is used as a distribution of sizes, and is not one.", fix=fix)
-    sizes = {path.size: rates[path.size] for path in paths if path.size}
-    growths = {path.size for path in paths if path.kind == "survival"}
-    notices = [notice for name, rate in sizes.items() for notice in _check_response(name, rate, name in growths)]
-    return Blueprint(paths, rates, tuple(dict.fromkeys(covariates)), (*notices, *_unused(analysis, rates)))
+    def _add_covariate(self, name: str, place: str) -> None:
+        analysis, census = self.analysis, self.columns.get("census", ())
+        if name == SIZE_NEXT:
+            raise size_next_fault().at(place)
+        if name in analysis.covariates or name in census:
+            self.covariates.append(name)
+        elif name not in BUILT_IN:
+            fix = suggest(name, [SIZE, *analysis.rates, *DEFAULT_NAMES, *analysis.parameters, *census])
+            if name == AGE:
+                fix = "For a model with ages, add `age: {last: 20}`."
+            raise InputError(f"`{name}` is not a rate, a parameter or a covariate.", place=place, fix=fix)
+
+    def _rates_among_predictors(self, rate: FitSpec, users: tuple[str, ...]) -> list[str]:
+        """Covariates that follow the population, and fitted probabilities whose outcomes are predictors."""
+        found = []
+        for column in dict.fromkeys(name for option in options_of(rate) for name in _predictors(option)):
+            if column in self.analysis.following:
+                found.append(column)
+                continue
+            chance = self._probability_of(column)
+            if chance and chance not in users and column not in self.analysis.covariates:
+                self.outcomes[column] = chance
+                found.append(chance)
+        return found
+
+    def _probability_of(self, column: str) -> str | None:
+        for name in dict.fromkeys([*self.analysis.rates, *DEFAULT_FITS]):
+            entry, default = self.analysis.rates.get(name, FitSpec()), DEFAULT_FITS.get(name, FitSpec())
+            if isinstance(entry, FitSpec) and not entry.trials and entry.table is None:
+                first = options_of(entry)[0]
+                formula, family = first.fit or default.fit, first.family or default.family
+                if formula and family == "binomial" and parse_formula(formula).response == Name(column):
+                    return name
+        return None
 
 
-def _check_response(name: str, rate: PlannedRate, of_survivors: bool) -> Iterator[Notice]:
+def _predictors(option: FitSpec) -> list[str]:
+    formulas = [option.fit, *option.further_formulas.values()]
+    return [name for text in formulas if text for name in parse_formula(text).predictors]
+
+
+def _as_distribution(name: str, rate: PlannedRate | None, axis: str) -> PlannedRate:
+    """A rate that says where individuals arrive on an axis. An increment is added to their value on that axis."""
+    if isinstance(rate, GivenDistribution):
+        return GivenDistribution(tuple(replace(part, added_to=part.added_to and axis) for part in rate.components))
+    if isinstance(rate, FitSpec):
+        families = [family_named(option.family or "") for option in options_of(rate)]
+        if all(family.continuous or (axis == SIZE and family.name != "binomial") for family in families):
+            return rate
+    fix = "Fit it with a continuous family, or give it as `{family: normal, mean: ..., sd: ...}`."
+    raise InputError(
+        f"`{name}` is used as a distribution of {'sizes' if axis == SIZE else axis}, and is not one.", fix=fix
+    )
+
+
+def _check_response(name: str, rate: PlannedRate, axis: str, *, of_survivors: bool) -> Iterator[Notice]:
     """The kernel takes a fitted distribution for next sizes as they stand: an increment or a log would be misread."""
     if not isinstance(rate, FitSpec):
         return
@@ -102,15 +182,9 @@ def _check_response(name: str, rate: PlannedRate, of_survivors: bool) -> Iterato
         cause = f"this gives the next sizes, so its response must be a plain size, and not `{source(response)}`."
         raise InputError(cause, place=f"rates.{name}", fix=fix)
     # The sizes of offspring are often in a column of their own.
-    if of_survivors and rate.table is None and response.name not in (SIZE, "size_next"):
+    if of_survivors and axis == SIZE and rate.table is None and response.name not in (SIZE, "size_next"):
         finding = f"`{name}` is fitted to `{response.name}`, which is taken to be a size on the scale of `size`."
         yield Notice("size-response", finding, f"If it is not, λ is wrong. {fix}")
-
-
-def _gives_sizes(rate: PlannedRate | None) -> bool:
-    if isinstance(rate, FitSpec):
-        return all(family_named(option.family or "").continuous for option in options_of(rate))
-    return isinstance(rate, GivenDistribution)
 
 
 def _paths(analysis: Analysis) -> tuple[Path, ...]:
@@ -124,8 +198,9 @@ def _paths(analysis: Analysis) -> tuple[Path, ...]:
     for number, path in enumerate(analysis.life_cycle, 1):
         route = "" if path.source == path.target == SIZE else f": {path.source} to {path.target}"
         name = path.name or path.kind + route
-        name += f" ({number})" * (name in paths)
-        paths[name] = Path(name, path.kind, path.rate, path.size, path.source, path.target)
+        if name in paths:
+            name += f" ({number})"
+        paths[name] = Path(name, path.kind, path.rate, path.size, path.source, path.target, tuple(path.traits.items()))
     sources, targets = {path.source for path in paths.values()}, {path.target for path in paths.values()}
     for stage in sorted((sources ^ targets) - {SIZE}):
         way = "leads to" if stage in sources else "leaves"
@@ -166,7 +241,7 @@ def _planned(name: str, analysis: Analysis, columns: dict[str, Collection[str]])
         }
     )
     for option in options_of(planned):
-        _check_option(option)
+        _check_option(option, analysis)
     return planned
 
 
@@ -178,7 +253,7 @@ def _what_recruits_come_from(analysis: Analysis, census: Collection[str]) -> str
     return counted[0] if counted else "not recruit and not is_missing(coalesce(size, survival))"
 
 
-def _check_option(option: FitSpec) -> None:
+def _check_option(option: FitSpec, analysis: Analysis) -> None:
     if option.fit is None or option.family is None:
         fix = "Write it like `{fit: germinated ~ size, family: binomial}`."
         raise InputError(f"this rate needs a `{'fit' if option.fit is None else 'family'}`.", fix=fix)
@@ -195,32 +270,30 @@ def _check_option(option: FitSpec) -> None:
             raise InputError(f"the {family.name} family has no `{key}`.", fix=fix)
     if option.trials and family.name != "binomial":
         raise InputError("only the binomial family has `trials`.", fix="For counts per unit, use `offset(log(...))`.")
-    if formula.random and not (formula.intercept and family.log_concave):
-        cause = f"random intercepts need an intercept, and a family other than t or sinh-arcsinh, in `{option.fit}`."
-        raise InputError(cause, fix=f"Use `C({formula.random[0]})` in their place.")
-    predictors = [
-        name for text in (option.fit, *option.further_formulas.values()) for name in parse_formula(text).predictors
-    ]
+    predictors = _predictors(option)
     if isinstance(formula.response, Name) and formula.response.name in predictors:
         raise InputError(f"`{formula.response.name}` cannot predict itself.", fix="Remove it from the terms.")
-    if "size_next" in predictors:
-        fix = "Fit the rate on `size`, the size at the start of the step."
-        raise InputError("`size_next` cannot be a predictor: rates are functions of the present size.", fix=fix)
+    if SIZE_NEXT in predictors and not analysis.traits:
+        raise size_next_fault()
 
 
 def _component(entry: DistributionSpec) -> GivenComponent:
     family = family_named(entry.family)
     wanted = [parameter.name for parameter in family.parameters]
-    if not family.continuous:
-        raise InputError(
-            f"a given {family.name} distribution has no sizes.", fix="Give the rate's mean as an expression."
-        )
+    if family.name == "binomial":
+        raise InputError("a given binomial distribution has no sizes.", fix="Give the chance as an expression.")
     for key in (*entry.parameters, *wanted):
         if (key in wanted) != (key in entry.parameters):
             cause = f"`{key}` is missing." if key in wanted else f"`{key}` is not a parameter of this family."
             raise InputError(cause, fix=f"The {family.name} family takes {listed(f'`{name}`' for name in wanted)}.")
     weight = entry.weight if isinstance(entry, Component) else "1"
-    return GivenComponent(family.name, tuple(entry.parameters[name] for name in wanted), weight)
+    return GivenComponent(
+        family.name,
+        tuple(entry.parameters[name] for name in wanted),
+        weight,
+        entry.limits,
+        SIZE if entry.increment else None,
+    )
 
 
 def _unused(analysis: Analysis, rates: dict[str, PlannedRate]) -> list[Notice]:

@@ -15,6 +15,7 @@ from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.residuals import sizes_of
 from ipmfit.spec.expressions import Name, names, source
+from ipmfit.spec.formulas import is_smooth, random_source
 from ipmfit.types import Array
 
 _CHANCE = 0.005  # for each of the ten or so tests of a default model
@@ -107,10 +108,17 @@ def _curved(fit: Regression, *, square: bool) -> str:
     own = [term for term in formula.terms if len(term) == 1 and names(term[0]) == [size]]
     columns = sum(size in name and ":" not in name for name in fit.rate.terms[0])
     straight = own in ([], [(Name(size),)])
-    terms = [f"{size} + I({size}^2)" if square and straight else f"ns({size}, {max(4, columns + 2)})"]
+    if any(is_smooth(term[0]) for term in own):
+        terms = [f"s({size}, k = {min(2 * (columns + 1), 40)})"]
+    elif square and straight:
+        terms = [f"{size} + I({size}^2)"]
+    elif any((Name(size),) in random.terms for random in formula.random_terms):
+        terms = [f"s({size})"]  # which can stand beside a random slope, as ns() cannot
+    else:
+        terms = [f"ns({size}, {max(4, columns + 2)})"]
     terms += [":".join(map(source, term)) for term in formula.terms if term not in own]
     terms += [f"offset({source(offset)})" for offset in formula.offsets]
-    terms += [f"(1 | {source(Name(column))})" for column in formula.random]
+    terms += map(random_source, formula.random_terms)
     return f"{source(formula.response)} ~ {' + '.join(terms)}"
 
 
@@ -128,8 +136,12 @@ def _variance(fit: Regression, sizes: Array, residuals: Array) -> tuple[Check, A
         f"The spread of `{fit.name}` is {ratio:.2g} times as large at size {sizes[most]:.3g} as at size "
         f"{sizes[least]:.3g}, beyond what the model allows."
     )
-    straight = fit.constant[1] and abs(slopes[2]) / 4 < abs(slopes[1])
-    mend = {"sd": "~ size" if straight else f"~ ns(size, {len(fit.rate.terms[1]) + 2})"}
+    if not fit.family.formula_keys:  # the exponential family has no spread of its own
+        mend = {"family": "gamma", "sd": "~ size"}
+    elif fit.constant[1] and abs(slopes[2]) / 4 < abs(slopes[1]):
+        mend = {"sd": "~ size"}
+    else:
+        mend = {"sd": f"~ ns(size, {len(fit.rate.terms[1]) + 2})"}
     return Check("growth-variance", ratio, chance, chance < _CHANCE and ratio > _RATIO_OF_SDS, finding, mend), spread
 
 
@@ -145,7 +157,7 @@ def _shape(fit: Regression, residuals: Array) -> Check:
     )
     # A t fitted to skewed sizes would move their mean, and λ with it.
     symmetric = not skewed and kurtosis > 0 and fit.rate.family != "t"
-    available = fit.rate.family != "sinh-arcsinh" and not fit.observed.random
+    available = fit.rate.family != "sinh-arcsinh"
     mend = {"family": "t" if symmetric else "sinh-arcsinh"} if available else {}
     return Check("growth-shape", skew if skewed else kurtosis, min(chances), skewed or tailed, finding, mend)
 

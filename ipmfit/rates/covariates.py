@@ -7,10 +7,11 @@ import numpy as np
 from ipmfit.messages import InputError, Notice, listed, suggest
 from ipmfit.rates.blueprint import Blueprint
 from ipmfit.rates.design import inner
-from ipmfit.rates.model import COVARIATES, SIZE_NAMES, Key, Level, expressions_of
+from ipmfit.rates.model import COVARIATES, Key, Level, given_expressions
 from ipmfit.rates.regression import Regression
-from ipmfit.rates.rows import CENSUS, Rows, distinct_rows, in_order, label
+from ipmfit.rates.rows import CENSUS, POOLED, Rows, distinct_rows, in_order, label
 from ipmfit.rates.statistics import Statistic
+from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.evaluation import Text
 from ipmfit.spec.expressions import (
     BUILT_IN,
@@ -24,7 +25,7 @@ from ipmfit.spec.expressions import (
     source,
     walk,
 )
-from ipmfit.spec.rates import OUTCOMES, FitSpec
+from ipmfit.spec.rates import LIFELONG, OUTCOMES
 from ipmfit.types import Array
 
 _MOST_COMBINATIONS, _MOST_TESTED_VALUES = 2_000, 50
@@ -42,10 +43,20 @@ class Covariates:
 
 
 def settle_covariates(
-    blueprint: Blueprint, fits: list[Regression], tables: dict[str, Rows], settings: dict[str, str]
+    blueprint: Blueprint, fits: list[Regression], tables: dict[str, Rows], analysis: Analysis
 ) -> Covariates:
-    home, factors, random = _find(blueprint.covariates, fits, tables)
+    settings = {
+        name: text
+        for name, text in analysis.covariates.items()
+        if name not in blueprint.rates or name not in analysis.following
+    }
+    not_covariates = {*analysis.state_names, *analysis.following, *blueprint.outcomes}
+    home, factors, random = _find(blueprint.covariates, fits, tables, not_covariates)
     covariates = Covariates()
+    for name, rate in blueprint.outcomes.items():
+        covariates.statements[name] = f"summed over both outcomes, with the chance that `{rate}` gives at each size"
+    for name in (name for name in analysis.following if name not in settings):
+        covariates.statements[name] = f"following the population, as `{analysis.following[name]}`"
     # `burn == 1` is false at the mean of burn. So a number that is tested is a factor, if it has few values.
     for name, test in _tested(blueprint, fits).items():
         if name in home and name not in settings and name not in factors:
@@ -83,25 +94,33 @@ def settle_covariates(
             covariates.statements[name] = f"at its mean, {np.nanmean(values):.4g}"
     _mix(covariates, {name: home[name] for name in factors if name not in settings}, tables)
     for name in random:
-        own = tables[CENSUS].levels(name)[1] if name in tables.get(CENSUS, ()) else ()
-        if name not in settings and len(own) == 1:  # a group is one level of a rate that is fitted to all groups
-            covariates.levels[name], covariates.statements[name] = own[0], f"set to {label(own[0])}"
+        seen = tables[CENSUS].levels(name)[1] if name in tables.get(CENSUS, ()) else ()
+        if name not in settings and len(seen) == 1:  # a group is one level of a rate that is fitted to all groups
+            covariates.levels[name] = seen[0]
+            covariates.statements[name] = f"set to {label(seen[0])}"
+        if name == LIFELONG and random[name] in (CENSUS, POOLED):
+            covariates.statements.setdefault(name, "as an effect that survivors keep and recruits draw afresh")
         covariates.statements.setdefault(name, "with its random effects at zero")
     for fit in fits:
-        covariates.notices += [*_unseen_levels(fit, covariates), *_outcomes_as_covariates(fit, covariates)]
+        covariates.notices += [
+            *_unseen_levels(fit, covariates),
+            *_outcomes_as_covariates(fit, covariates, not_covariates),
+        ]
     return covariates
 
 
 def _find(
-    in_given: tuple[str, ...], fits: list[Regression], tables: dict[str, Rows]
+    in_given: tuple[str, ...], fits: list[Regression], tables: dict[str, Rows], not_covariates: set[str]
 ) -> tuple[dict[str, str], list[str], dict[str, str]]:
     """The table of each covariate, which of them are factors, and the table of each random factor."""
-    home, declared, random = dict.fromkeys(in_given, CENSUS), set[Node](), dict[str, str]()
+    home = dict.fromkeys(in_given, CENSUS)
+    declared: set[Node] = set()
+    random: dict[str, str] = {}
     for fit in fits:
         random |= dict.fromkeys(fit.observed.random, fit.table)
         for name in fit.rate.predictors:
             built_in = name in BUILT_IN and name not in tables[fit.table]
-            if name not in SIZE_NAMES and not built_in:
+            if name not in not_covariates and not built_in:
                 home[name] = CENSUS if CENSUS in tables and name in tables[CENSUS] else fit.table
         for design in fit.rate.designs:
             parts = zip(design.parsed.parts, design.bases, strict=True)
@@ -113,10 +132,7 @@ def _find(
 
 def _tested(blueprint: Blueprint, fits: list[Regression]) -> dict[str, Node]:
     """The names that stand in a condition, or inside C(), each with one such expression."""
-    given = [
-        text for rate in blueprint.rates.values() if not isinstance(rate, FitSpec) for text in expressions_of(rate)
-    ]
-    trees = [parse(text, rate=True) for text in (*given, *(path.rate for path in blueprint.paths))]
+    trees = [parse(text, rate=True) for _, text in given_expressions(blueprint.paths, blueprint.rates)]
     for fit in fits:
         trees += [part for design in fit.rate.designs for part in (*design.parsed.parts, *design.parsed.offsets)]
     nodes = [node for tree in trees for node in walk(tree, CENSUS_STATISTICS) if isinstance(node, Call)]
@@ -157,8 +173,8 @@ def _mix(covariates: Covariates, home: dict[str, str], tables: dict[str, Rows]) 
         covariates.statements[name] = f"as the mix of its {count} levels, weighted by their frequency"
 
 
-def _outcomes_as_covariates(fit: Regression, covariates: Covariates) -> list[Notice]:
-    """A cost of flowering is easily written as `growth ~ size + flowering`, but a covariate does not follow size."""
+def _outcomes_as_covariates(fit: Regression, covariates: Covariates, followed: set[str]) -> list[Notice]:
+    """A cost of seeds is easily written as `growth ~ size + seeds`, but only a fitted probability follows size."""
     return [
         Notice(
             "outcome-as-covariate",
@@ -166,7 +182,7 @@ def _outcomes_as_covariates(fit: Regression, covariates: Covariates) -> list[Not
             f"To let it follow size, fit `{fit.name}` twice with `where`, and give each a path in `life_cycle`.",
         )
         for name in OUTCOMES
-        if name in fit.rate.predictors
+        if name in fit.rate.predictors and name not in followed
     ]
 
 

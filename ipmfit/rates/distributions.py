@@ -28,12 +28,13 @@ class Truncated(Family):
 
     def __init__(self, uncut: Family, lower: float, upper: float) -> None:
         self.uncut, self.lower, self.upper = uncut, lower, upper
-        self.parameters = uncut.parameters  # type: ignore[misc]
+        self.parameters, self.continuous = uncut.parameters, uncut.continuous  # type: ignore[misc]
 
     def _kept(self, values: tuple[Array, ...]) -> tuple[Array, Array]:
         """The share that is cut off below, and the share that is kept."""
-        below = self.uncut.cdf(np.array(self.lower), *values)
-        return below, self.uncut.cdf(np.array(self.upper), *values) - below
+        lower, upper = (self.lower, self.upper) if self.continuous else (np.ceil(self.lower) - 1, np.floor(self.upper))
+        below = self.uncut.cdf(np.array(lower), *values)
+        return below, self.uncut.cdf(np.array(upper), *values) - below
 
     def density(self, y: Array, *values: Array) -> Array:
         inside = (self.lower <= y) & (y <= self.upper)

@@ -5,31 +5,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipmfit.messages import InputError, Notice, listed
+from ipmfit.messages import InputError, Notice
 from ipmfit.rates.blueprint import Blueprint, draw_up
 from ipmfit.rates.choosing import Score, fit_rate, score_candidates
 from ipmfit.rates.covariates import Covariates, settle_covariates
 from ipmfit.rates.estimator import Estimator
 from ipmfit.rates.model import (
     COVARIATES,
-    LIFE_CYCLE,
     PARAMETERS,
-    SIZE_NAMES,
+    Fitted,
     Given,
     Key,
     Model,
     Rate,
-    expressions_of,
-    free_names,
+    given_expressions,
     yearly_term,
 )
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import CENSUS, POOLED, Rows
+from ipmfit.rates.states import state_notices, with_states
 from ipmfit.rates.statistics import Statistic, Statistics
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.defaults import options_of
 from ipmfit.spec.expressions import CENSUS_STATISTICS, Call, calls, parse, source
-from ipmfit.spec.rates import SIZE, FitSpec, Uncertain
+from ipmfit.spec.rates import FitSpec, Uncertain
 from ipmfit.types import Array
 
 
@@ -60,7 +59,9 @@ def fit_model(
 ) -> Fit:
     """`chosen` fixes the candidates of some rates. Without `library`, statsmodels is not imported."""
     blueprint = draw_up(analysis, {name: list(rows.frame.columns) for name, rows in tables.items()})
-    chosen, scores, fits = dict(chosen or {}), [], []
+    chosen = dict(chosen or {})
+    scores: list[Score] = []
+    fits: list[Regression] = []
     rates: dict[str, Rate] = {}
     for name, planned in blueprint.rates.items():
         if not isinstance(planned, FitSpec):
@@ -69,13 +70,14 @@ def fit_model(
         table = planned.table or (POOLED if planned.pooled and POOLED in tables else CENSUS)
         try:
             if planned.candidates and name not in chosen:
-                scores += (own := score_candidates(name, planned, table, tables[table]))
-                chosen[name] = min((s for s in own if not s.problem), key=lambda s: s.score).candidate
+                rivals = score_candidates(name, planned, table, tables[table])
+                chosen[name] = min((s for s in rivals if not s.problem), key=lambda s: s.score).candidate
+                scores += rivals
             fits.append(fit_rate(name, options_of(planned)[chosen.get(name, 0)], table, tables[table], library=library))
         except InputError as fault:
             raise fault.at(f"rates.{name}") from None
         rates[name] = fits[-1].rate
-    covariates = settle_covariates(blueprint, fits, tables, analysis.covariates)
+    covariates = settle_covariates(blueprint, fits, tables, analysis)
     years = _years(fits, covariates, tables)
     asked = list(_calls(blueprint, rates))
     statistics = [*_census_statistics(asked, tables), *covariates.statistics]
@@ -90,12 +92,26 @@ def fit_model(
     values = {key: value for e in estimators for key, value in zip(e.keys, e.estimate, strict=True)} | given
     values |= {Key(COVARIATES, name, "parameter"): value for name, value in covariates.numbers.items()}
     values |= {Key(owner, source(call), "total"): 1.0 for owner, call in asked if call.function == "total"}
-    bounds = _range_of_sizes(tables)
     model = Model(
-        blueprint.paths, rates, tuple(values), bounds, covariates.levels, covariates.factors, covariates.mix, years
+        blueprint.paths,
+        rates,
+        tuple(values),
+        (0.0, 0.0),
+        covariates.levels,
+        covariates.factors,
+        covariates.mix,
+        years,
+        outcomes=blueprint.outcomes,
+        following=tuple(analysis.following),
     )
-    _check_stages(model)
-    notices = (*blueprint.notices, *(notice for fit in fits for notice in fit.notices), *covariates.notices)
+    model = with_states(model, analysis, tables.get(CENSUS))
+    _check_set_levels(model, analysis)
+    notices = (
+        *blueprint.notices,
+        *(notice for fit in fits for notice in fit.notices),
+        *covariates.notices,
+        *state_notices(model, tables.get(CENSUS)),
+    )
     estimate = np.array(list(values.values()), float)
     return Fit(
         model, estimate, tables, tuple(estimators), uncertain, tuple(scores), chosen, covariates.statements, notices
@@ -104,14 +120,23 @@ def fit_model(
 
 def _calls(blueprint: Blueprint, rates: dict[str, Rate]) -> Iterator[tuple[str, Call]]:
     """Each sum(), mean() and total(), with the rate that asks for it."""
-    texts = {name: expressions_of(rate) for name, rate in rates.items()}
-    texts[LIFE_CYCLE] = [path.rate for path in blueprint.paths]
-    for owner, own in texts.items():
-        trees = [parse(text, rate=True) for text in own]
-        for call in dict.fromkeys(c for tree in trees for f in (CENSUS_STATISTICS, ("total",)) for c in calls(tree, f)):
+    found: dict[tuple[str, Call], None] = {}
+    for owner, text in given_expressions(blueprint.paths, rates):
+        tree = parse(text, rate=True)
+        for call in (*calls(tree, CENSUS_STATISTICS), *calls(tree, ("total",))):
             if calls(call.arguments[0], ("total",)):
                 raise InputError(f"`{source(call)}` has a total() inside it.", place=f"rates.{owner}")
-            yield owner, call
+            found[owner, call] = None
+    return iter(found)
+
+
+def _check_set_levels(model: Model, analysis: Analysis) -> None:
+    """A random factor with very many levels keeps no effect for each."""
+    for name, rate in model.rates.items():
+        for column in set(analysis.covariates) & set(rate.formula.random) if isinstance(rate, Fitted) else ():
+            if not any(key.rate == name and f"{column}[" in key.term for key in model.keys):
+                cause = f"`{column}` has too many levels for `{name}` to keep the effect of one."
+                raise InputError(cause, place=f"covariates.{column}", fix="Remove it, or fit fewer levels.")
 
 
 def _census_statistics(asked: list[tuple[str, Call]], tables: dict[str, Rows]) -> Iterator[tuple[str, Statistic]]:
@@ -157,17 +182,3 @@ def _given_numbers(analysis: Analysis, rates: dict[str, Rate]) -> tuple[dict[Key
             entries[Key(name, "value", "parameter")] = entry.model_copy(update={"draw": entry.draw or usual})
     values = {key: entry.value if isinstance(entry, Uncertain) else entry for key, entry in entries.items()}
     return values, {key: entry for key, entry in entries.items() if isinstance(entry, Uncertain) and entry.se > 0}
-
-
-def _range_of_sizes(tables: dict[str, Rows]) -> tuple[float, float]:
-    sizes = tables[CENSUS].frame[["size", "size_next"]].stack().dropna() if CENSUS in tables else np.zeros(0)
-    return (float(sizes.min()), float(sizes.max())) if len(sizes) else (0.0, 0.0)
-
-
-def _check_stages(model: Model) -> None:
-    for path in model.paths:
-        used = [*free_names(path.rate), *filter(None, [path.size])]
-        sized = [name for name in used if model.uses(name) & set(SIZE_NAMES)]
-        if path.source != SIZE and sized:
-            cause = f"a path from `{path.source}` uses {listed(sized)}, but individuals in that stage have no size."
-            raise InputError(cause, place=LIFE_CYCLE, fix="Use a constant, or a rate fitted with `~ 1`.")

@@ -26,7 +26,17 @@ SIZE_NAMES = (SIZE, "parent_size")  # in a kernel, a recruit's parent is the ind
 LIFELONG_BOUNDS = (-5.0, 5.0)  # of a lifelong effect, in standard deviations
 
 Level = str | float
-Kind = Literal["coefficient", "parameter", "statistic", "share", "random sd", "random effect", "yearly", "total"]
+Kind = Literal[
+    "coefficient",
+    "parameter",
+    "statistic",
+    "share",
+    "random sd",
+    "random correlation",
+    "random effect",
+    "yearly",
+    "total",
+]
 
 
 @dataclass(frozen=True)
@@ -113,7 +123,7 @@ class Fitted:
         """
         first, *others = zip(FAMILIES[self.family].parameters, self.designs, strict=True)
         return [first[1].names()] + [
-            [parameter.name] if design.is_constant else [f"log_{parameter.name}:{name}" for name in design.names()]
+            [parameter.name] if design.is_constant else [f"{parameter.linear_name}:{name}" for name in design.names()]
             for parameter, design in others
         ]
 
@@ -138,8 +148,10 @@ def free_names(expression: str) -> list[str]:
     return names(parse(expression, rate=True), skip=(*CENSUS_STATISTICS, "total"))
 
 
-def level_term(column: str, level: Level) -> str:
-    return f"{column}[{label(level)}]"
+def level_term(column: str, level: Level, coefficient: str = "Intercept") -> str:
+    """The name of a random effect: `year[2001]`, or `size|year[2001]` for a slope."""
+    name = f"{column}[{label(level)}]"
+    return name if coefficient == "Intercept" else f"{coefficient}|{name}"
 
 
 def yearly_term(term: str, year: float) -> str:
@@ -163,7 +175,8 @@ class Model:
     traits: dict[str, tuple[float, float]] = field(default_factory=dict)  # with their bounds
     lifelong: dict[str, str] = field(default_factory=dict)  # the trait that stands for each rate's `(1 | id)`
     typical: dict[str, float] = field(default_factory=dict)  # the age and traits for which curves are drawn
-    outcomes: dict[str, str] = field(default_factory=dict)  # columns that are predictors, and the rate of each
+    outcomes: dict[str, str] = field(default_factory=dict)  # yes/no columns that are predictors, and the rate of each
+    following: tuple[str, ...] = ()  # covariates that follow the population; each is a given rate of its name
 
     @cached_property
     def place(self) -> dict[tuple[str, str], int]:
@@ -176,9 +189,7 @@ class Model:
     @cached_property
     def sized_stages(self) -> dict[str, tuple[float, float]]:
         """The stages that have a size, with their bounds."""
-        if self.stage_bounds and not any(SIZE in (path.source, path.target) for path in self.paths):
-            return self.stage_bounds
-        return {SIZE: self.bounds} | self.stage_bounds
+        return self.stage_bounds or {SIZE: self.bounds}
 
     @cached_property
     def discrete_stages(self) -> tuple[str, ...]:
@@ -205,6 +216,10 @@ class Model:
         if self.traits:
             found[SIZE_NEXT] = SIZE_NEXT
         return found
+
+    def rate_for_column(self, column: str) -> str | None:
+        """The rate that gives a predictor its value in the kernel, if one does."""
+        return column if column in self.following else self.outcomes.get(column)
 
     def states_behind(self, *used: str) -> set[str]:
         """The states that some names depend on."""
@@ -234,9 +249,6 @@ class Model:
     def within(self, bounds: Literal["auto"] | tuple[float, float]) -> "Model":
         if bounds != "auto":
             return replace(self, bounds=bounds)
-        if SIZE not in self.sized_stages:
-            lower, upper = zip(*self.stage_bounds.values(), strict=True)
-            return replace(self, bounds=(min(lower), max(upper)))
         if not self.bounds[0] < self.bounds[1]:
             cause = "there is no range of sizes in a census to take the bounds from."
             raise InputError(cause, place="mesh.bounds", fix="Give them: `mesh: {bounds: [lower, upper]}`.")
@@ -257,7 +269,7 @@ class Model:
             rate = self.rates.get(name)
             if isinstance(rate, Fitted):
                 found.update(rate.predictors)
-                found |= self.uses(*(self.outcomes[column] for column in rate.predictors if column in self.outcomes))
+                found |= self.uses(*filter(None, map(self.rate_for_column, rate.predictors)))
                 if name in self.lifelong:
                     found.add(self.lifelong[name])
             elif rate is not None:
@@ -290,17 +302,24 @@ class Model:
             changed[:, shares] *= [label(levels[self.factors.index(name)]) == label(value) for levels in self.mix]
             with np.errstate(invalid="ignore"):
                 changed[:, shares] /= changed[:, shares].sum(axis=1, keepdims=True)
-        for index in self.places("random effect"):
-            if self.keys[index].term == level_term(name, value):
-                changed[:, self.place[self.keys[index].rate, "Intercept"]] += parameters[:, index]
+        for rate in self.rates:
+            for coefficient, place in self.random_effects(rate, name, value).items():
+                changed[:, self.place[rate, coefficient]] += parameters[:, place]
         return changed
+
+    def random_effects(self, rate: str, column: str, level: Level) -> dict[str, int]:
+        """For each coefficient that varies with a column, the place of one level's effect on it."""
+        fitted = self.rates[rate]
+        if not isinstance(fitted, Fitted) or column not in fitted.formula.random:
+            return {}
+        terms = {name: level_term(column, level, name) for name in fitted.designs[0].varying(column)}
+        return {name: self.place[rate, term] for name, term in terms.items() if (rate, term) in self.place}
 
     def in_year(self, parameters: Array, year: float) -> Array:
         """A batch with one year's effects, and with that year's own sums and means of the census."""
         changed = self.at(parameters, "year", year)
         for index in self.places("statistic"):
             key = self.keys[index]
-            own = self.place.get((key.rate, yearly_term(key.term, year)))
-            if own is not None:
-                changed[:, index] = np.where(np.isnan(parameters[:, own]), parameters[:, index], parameters[:, own])
+            if (place := self.place.get((key.rate, yearly_term(key.term, year)))) is not None:
+                changed[:, index] = np.where(np.isnan(parameters[:, place]), parameters[:, index], parameters[:, place])
         return changed

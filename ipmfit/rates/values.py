@@ -20,7 +20,6 @@ from ipmfit.rates.model import (
     Level,
     Model,
     free_names,
-    level_term,
 )
 from ipmfit.rates.rows import as_text
 from ipmfit.spec.evaluation import Lookup, Text, Value, evaluate_numbers
@@ -147,10 +146,7 @@ class RateValues:
             with np.errstate(all="ignore"):
                 linear = design.offset(lookup)
                 for term, column in zip(terms, design.columns(lookup), strict=True):
-                    linear = linear + self._parameter(name, term) * column
-                for factor in set(design.parsed.random) & set(self.model.levels):
-                    if (name, effect := level_term(factor, self.model.levels[factor])) in self.model.place:
-                        linear = linear + self._parameter(name, effect)
+                    linear = linear + self._coefficient(name, term) * column
                 if not values and name in self.model.lifelong:
                     linear = linear + self._parameter(name, f"sd({LIFELONG})") * self._state(self.model.lifelong[name])
                 values.append(parameter.natural(linear))
@@ -170,8 +166,8 @@ class RateValues:
                 return self.at.get(STAGE) or Text.single(next(iter(self.model.sized_stages)))
             if state:
                 return self._state(state)
-            if name in self.model.outcomes and columns_only:
-                return self.number(self.model.outcomes[name])
+            if columns_only and (rate := self.model.rate_for_column(name)):
+                return self.number(rate)
             if name in self.model.rates and not columns_only:
                 return self.number(name)
             if (PARAMETERS, name) in self.model.place and not columns_only:
@@ -184,6 +180,14 @@ class RateValues:
             return self._parameter(COVARIATES, name)
 
         return value_of
+
+    def _coefficient(self, rate: str, term: str) -> Array:
+        """With the random effects of any level that was set."""
+        value = self._parameter(rate, term)
+        for column, level in self.model.levels.items():
+            if (place := self.model.random_effects(rate, column, level).get(term)) is not None:
+                value = value + self.parameters[:, place, None]
+        return value
 
     def _state(self, name: str) -> Array:
         return np.atleast_2d(np.asarray(self.at[name] if name in self.at else self.model.typical[name]))

@@ -5,7 +5,7 @@ import math
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.expressions import CENSUS_STATISTICS, names, parse
 from ipmfit.spec.formulas import parse_formula
-from ipmfit.spec.rates import OUTCOMES, SIZE, Component, DistributionSpec, FitSpec, MixtureSpec
+from ipmfit.spec.rates import AGE, OUTCOMES, SIZE, STAGE, DistributionSpec, FitSpec, MixtureSpec
 
 DEFAULT_FITS = {
     "survival": FitSpec(fit="survival ~ size", family="binomial"),
@@ -51,10 +51,25 @@ def names_outside_census(expression: str) -> list[str]:
     return names(parse(expression, rate=True), skip=CENSUS_STATISTICS)
 
 
+def _written_expressions(analysis: Analysis) -> list[str]:
+    """As the file has them. Once the defaults are filled in, `Model.given_expressions` is the list to use."""
+    texts = [] if isinstance(analysis.life_cycle, str) else [path.rate for path in analysis.life_cycle]
+    for entry in analysis.rates.values():
+        if isinstance(entry, str):
+            texts.append(entry)
+        elif isinstance(entry, DistributionSpec):
+            texts += entry.parameters.values()
+        elif isinstance(entry, MixtureSpec):
+            texts += [text for part in entry.mixture for text in (part.weight, *part.parameters.values())]
+    return texts
+
+
 def columns_wanted(analysis: Analysis, table: str | None = None) -> list[str]:
     """The names that the model may look for among the columns of the census, or of a second table."""
     wanted = [*analysis.by, *([] if table else [analysis.bootstrap.unit, *analysis.bootstrap.strata])]
-    given = [] if isinstance(analysis.life_cycle, str) else [path.rate for path in analysis.life_cycle]
+    if not table:
+        moving = [*analysis.traits, *([STAGE] if analysis.stages else [])]
+        wanted += [*moving, *(f"{name}_next" for name in moving), *([AGE] if analysis.age else [])]
     for entry in analysis.rates.values():
         if isinstance(entry, FitSpec) and table in (entry.table, None):
             for option in options_of(entry):
@@ -63,14 +78,9 @@ def columns_wanted(analysis: Analysis, table: str | None = None) -> list[str]:
                     wanted += [*formula.predictors, *formula.random, *response]
             if entry.table == table:
                 wanted += [name for text in (entry.where, entry.trials) if text for name in names(parse(text))]
-        elif isinstance(entry, str):
-            given.append(entry)
-        elif isinstance(entry, DistributionSpec | MixtureSpec):
-            for part in entry.mixture if isinstance(entry, MixtureSpec) else [entry]:
-                given += [*part.parameters.values(), *([part.weight] if isinstance(part, Component) else [])]
-    for text in [] if table else given:
-        own = {*analysis.rates, *analysis.parameters, *DEFAULT_NAMES} & set(names_outside_census(text))
-        wanted += [name for name in names(parse(text, rate=True)) if name not in own]
+    for text in [] if table else _written_expressions(analysis):
+        defined = {*analysis.rates, *analysis.parameters, *DEFAULT_NAMES} & set(names_outside_census(text))
+        wanted += [name for name in names(parse(text, rate=True)) if name not in defined]
     if table:
         for name, entry in analysis.rates.items():
             if isinstance(entry, FitSpec) and entry.table == table and name in DEFAULT_FITS:

@@ -17,12 +17,13 @@ _EITHER_SPELLING = BeforeValidator(
     lambda e: "renormalise" if e == "renormalize" else e, Eviction | Literal["renormalize"]
 )
 _AUTO_OR_SET = Discriminator(lambda entry: "<auto>" if isinstance(entry, str) and entry[:1].isalpha() else "<set>")
+Bounds = Annotated[_Auto | Annotated[tuple[float, float], Tag("<set>")], _AUTO_OR_SET]
 
 
 class MeshSpec(Section):
     """How the continuous kernel becomes a matrix."""
 
-    bounds: Annotated[_Auto | Annotated[tuple[float, float], Tag("<set>")], _AUTO_OR_SET] = "auto"
+    bounds: Bounds = "auto"
     """[lower, upper], or `auto` for the range of the sizes in the census."""
     rule: Literal["auto", Rule] = "auto"
     points: Annotated[_Auto | Annotated[int, Field(ge=2, le=limits.MESH_POINTS), Tag("<set>")], _AUTO_OR_SET] = "auto"

@@ -11,6 +11,7 @@ from ipmfit.spec.formulas import parse_formula
 SIZE = "size"  # the continuous state, and the stage that has it unless `stages` names others
 SIZE_NEXT, AGE, STAGE = "size_next", "age", "stage"
 LIFELONG = "id"  # the random factor whose effects an individual keeps for life
+_ENDLESS = 1e30  # models are stored as JSON, which has no infinity
 OUTCOMES = ("flowering", "seeds")  # optional columns of a census, each with a rate of its name
 
 
@@ -39,14 +40,8 @@ class PathSpec(Section):
     target: str = Field(SIZE, alias="to")
     name: str | None = None
     """What the results call this path."""
-
-    @model_validator(mode="after")
-    def _size_suits_target(self) -> Self:
-        if self.target == SIZE and self.size is None:
-            raise InputError("this path does not say what size individuals arrive with.", fix="Add `size: growth`.")
-        if self.target != SIZE and self.size is not None:
-            raise InputError(f"the stage `{self.target}` has no size.", fix="Remove `size` from this path.")
-        return self
+    traits: dict[str, str] = Field(default_factory=dict)
+    """The rate that gives the distribution of each trait that changes. Any other keeps its value."""
 
 
 class Candidate(Section):
@@ -114,6 +109,23 @@ class DistributionSpec(Section):
     __pydantic_extra__: dict[str, RateExpression] = Field(init=False)
 
     family: str
+    increment: bool = False
+    """The distribution is that of the next size less the present one."""
+    truncate: tuple[float | None, float | None] | None = None
+    """The distribution is cut to [lower, upper] and rescaled. `null` leaves an end open."""
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        if self.truncate is None:
+            return None
+        lower, upper = self.truncate
+        return -_ENDLESS if lower is None else lower, _ENDLESS if upper is None else upper
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.limits and not self.limits[0] < self.limits[1]:
+            raise InputError("the lower limit is not below the upper.", fix="Write `truncate: [lower, upper]`.")
+        return self
 
     @property
     def parameters(self) -> dict[str, str]:

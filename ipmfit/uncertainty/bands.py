@@ -59,7 +59,7 @@ def size_densities(model: Model, estimate: Array) -> list[pd.DataFrame]:
             (share[0, 0], RateValues(model, estimate[None], np.array(model.bounds), levels).distribution(name))
             for levels, share in model.mixture(estimate[None], name)
         ]
-        if not any(distribution.depends_on_size for _, distribution in mixed):
+        if all(distribution.has_density and not distribution.depends_on_size for _, distribution in mixed):
             low, high = _central_range(model, estimate, name, np.array([lower]))[:, 0]
             sizes = np.union1d(
                 np.linspace(lower, upper, _SIZES), np.linspace(2 * low - high, 2 * high - low, 2 * _SIZES)

@@ -57,8 +57,8 @@ def test_each_group_gets_its_own_effect_of_a_pooled_rate(plots, tmp_path):
     assert [outcome.quantity("lambda", plot)["estimate"] for plot in "ab"] == pytest.approx([0.9, 0.5], abs=0.02)
 
 
-def test_flowering_as_a_covariate_is_pointed_out():
-    fit = fitted(census(), rates={"growth": {"fit": "size_next ~ size + flowering"}})
+def test_seeds_as_a_covariate_are_pointed_out():
+    fit = fitted(census(), rates={"growth": {"fit": "size_next ~ size + coalesce(seeds, 0)"}})
     assert [notice.code for notice in fit.notices] == ["outcome-as-covariate"]
 
 
