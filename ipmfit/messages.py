@@ -12,6 +12,8 @@ NO_ANSWER = ("group-failed",)
 MISCOUNTS = ("head-count", "pooled-populations", "missing-recruits", "census-gap", "permanent-factor")
 OTHER_MISTAKES = (
     "changing-covariate",
+    "age-origin",
+    "fixed-trait",
     "assumed-fate",
     "partial-census",
     "mass-loss",

@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 from ipmfit.rates.families import FAMILIES
+from ipmfit.rates.families.base import Parameter
 from ipmfit.rates.rows import CENSUS, POOLED
 from ipmfit.report.page.blocks import Block, Equation, Equations, Table, Text, group_heading
 from ipmfit.report.rounding import brief, decimals_for, fixed, significant
 from ipmfit.report.view import View
 from ipmfit.spec.expressions import source
-from ipmfit.spec.formulas import parse_formula
+from ipmfit.spec.formulas import parse_formula, term_source
 
 _MOST_TERMS = 40
+_SPREADS = ("random sd", "random correlation")
 _SPLINES = (
     "With knots k₁ … kₘ and r = kₘ − k₁, the first term of ns(x) is (x − k₁) / r, and term j + 1 is dⱼ − dₘ₋₁, where "
     "dⱼ = ((x − kⱼ)₊³ − (x − kₘ)₊³) / ((kₘ − kⱼ) r²)."
@@ -100,21 +102,27 @@ def _fitted(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
     terms = {row["term"]: row for row in _of_kinds(rows, "coefficient")}
     lines = []
     for parameter in others:
-        varying = [name for name in terms if name.startswith(f"log_{parameter.name}:")]
+        varying = [name for name in terms if name.startswith(f"{parameter.linear_name}:")]
         if varying:
             its_terms = [terms.pop(name) | {"term": name.partition(":")[2]} for name in varying]
-            lines.append(f"log({parameter.name}) = {_sum(its_terms)}")
+            lines.append(f"{_on_its_link(parameter)} = {_sum(its_terms)}")
         elif parameter.name in terms:
             row = terms.pop(parameter.name)
             lines.append(f"{parameter.name} = {rounded(row['estimate'], row['se'])[0]}")
     formula = parse_formula(rate["definition"])
-    line = f"{first.name if first.link == 'identity' else f'{first.link}({first.name})'} = {_sum(list(terms.values()))}"
+    line = f"{_on_its_link(first)} = {_sum(list(terms.values()))}"
     line += "".join(f" + {source(offset)}" for offset in formula.offsets)
-    line += "".join(f" + effect of {column}" for column in formula.random)
-    random = [f"{row['term']} = {rounded(row['estimate'], row['se'])[0]}" for row in _of_kinds(rows, "random sd")]
+    for random_term in formula.random_terms:
+        for term in random_term.terms:
+            line += f" + effect of {random_term.column}" + (f" × {term_source(term)}" if term else "")
+    random = [f"{row['term']} = {rounded(row['estimate'], row['se'])[0]}" for row in _of_kinds(rows, *_SPREADS)]
     return Equation(
         rate["rate"], f"{rate['family']}, n = {rate['n']:,}", [line, *lines, *random], list(_notes(rate, rows))
     )
+
+
+def _on_its_link(parameter: Parameter) -> str:
+    return parameter.name if parameter.link == "identity" else f"{parameter.link}({parameter.name})"
 
 
 def _sum(rows: list[dict[str, Any]]) -> str:
@@ -136,7 +144,7 @@ def _notes(rate: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
             fitted += f" {words} `{rate[key]}`"
     yield fitted + {CENSUS: ".", POOLED: ", to all groups together."}.get(rate["table"], f", to `{rate['table']}`.")
     errors = [
-        (row["term"], rounded(row["estimate"], row["se"])[1]) for row in _of_kinds(rows, "coefficient", "random sd")
+        (row["term"], rounded(row["estimate"], row["se"])[1]) for row in _of_kinds(rows, "coefficient", *_SPREADS)
     ]
     if told := [f"{term.replace('Intercept', 'intercept')} {error}" for term, error in errors[:_MOST_TERMS] if error]:
         yield f"Standard errors: {', '.join(told)}."
