@@ -41,8 +41,7 @@ def guess_census(sheets: Sequence[Sheet]) -> Reading:
     if codes := sorted({f"{code:.12g}" for column in columns.taken for code in column.missing_codes}):
         reading.keys["missing"] = Guess(codes, "these look like codes for a missing value")
 
-    year = "year" if wide or "year" in reading.columns or "year" in columns.table.supplied else None
-    readings = [reading | recruits for recruits in possible_recruits(columns, timeline, sizes, year, fate)]
+    readings = [reading | recruits for recruits in possible_recruits(columns, timeline, sizes, fate)]
     best = best_balanced([_completed(one, columns, timeline, sizes, fate) for one in readings], columns.table)
     if best.heads and not best.total("recruits"):
         best = _with_offspring(best, columns, sizes, fate)

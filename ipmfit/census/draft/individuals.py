@@ -71,7 +71,8 @@ class _Key:
         self.parts = parts
         self.individuals = _combined([labels for _, labels in parts])
         self.individuals[parts[-1][1] < 0] = -1
-        tagged = self.individuals >= 0
+        dated = np.isfinite(censuses)
+        tagged = (self.individuals >= 0) & (dated if dated.any() else True)
         individual = self.individuals[tagged]
         sighting = _combined([individual, pd.factorize(censuses[tagged])[0]])
         same_census = np.bincount(sighting)[sighting]
@@ -192,7 +193,7 @@ def _id_guess(key: _Key, clock: Clock, labels: list[Candidate]) -> Guess:
         doubts.append("tags repeat, so the id has several parts")
     censuses = len(np.unique(clock.censuses[np.isfinite(clock.censuses)]))
     if key.repeats and censuses:
-        doubts.append(f"an id is repeated within a census {key.repeats:,} times")
+        doubts.append(f"repeats of an id within a census: {key.repeats:,}")
     return Guess(names if len(names) > 1 else names[0], "; ".join(doubts))
 
 

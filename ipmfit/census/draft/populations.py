@@ -41,7 +41,7 @@ def by_species(species: Candidate, sizes: Sizes) -> Reading:
     kept = [name for name in commonest[:_MOST_SPECIES] if measured[name] >= _FEWEST_ROWS] or commonest[:1]
     reading = Reading(columns={"species": Guess(species.name)})
     if len(kept) > 1:
-        reading.model["by"] = Guess("species", f"the file holds {len(commonest)} species, and each gets its own λ")
+        reading.model["by"] = Guess("species", f"each of {len(kept)} species gets its own λ")
     if len(kept) < len(commonest):
         left_out = listed(commonest[len(kept) :], 4)
         test = f"{species.name} in [{', '.join(map(quoted, kept))}]"

@@ -58,17 +58,14 @@ class _Newcomers:
         return bool(np.median(others) > max(np.quantile(sizes, 0.9), np.quantile(self.established, 0.25)))
 
 
-def possible_recruits(
-    columns: Candidates, timeline: Timeline, sizes: Sizes, year: str | None, fate: Fate
-) -> list[Reading]:
-    """`year` is the expression that gives a row's year."""
+def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: Fate) -> list[Reading]:
     size = sizes.now
     seen = size.measured | sizes.next.measured if sizes.next else size.measured
     history = timeline.history(seen)
     first = ~history.seen_before
     values = np.where(size.measured, size.column.values, np.nan)
     established = values[size.measured & ~first] if timeline.linked else values[size.measured]
-    marks = _marks(columns, timeline, year)
+    marks = _marks(columns, timeline)
     if fate.column and not fate.column.is_flag:
         marks += _codes(fate.column)
     marks.sort(key=lambda mark: mark.rank)
@@ -132,7 +129,7 @@ def _unmarked(newcomers: _Newcomers, mark: _Mark) -> str:
     return "; ".join(doubts)
 
 
-def _marks(columns: Candidates, timeline: Timeline, year: str | None) -> list[_Mark]:
+def _marks(columns: Candidates, timeline: Timeline) -> list[_Mark]:
     marks = []
     for column in columns.free():
         if column.header.suggests("flowering", "seeds", "plot", "id", "dormant") or not column.filled.any():
@@ -144,8 +141,12 @@ def _marks(columns: Candidates, timeline: Timeline, year: str | None) -> list[_M
             marks.append(_Mark(f"{column.name} > 0", column.values > 0, rank))
         elif column.header.suggests("age") and column.is_numeric:
             marks += _youngest(column.values, column.name)
-        elif column.holds_years and year and (column.header.suggests("birth") or timeline.linked):
-            marks += _births(column, timeline, year)
+        elif (
+            column.holds_years
+            and np.isfinite(timeline.censuses).any()
+            and (column.header.suggests("birth") or timeline.linked)
+        ):
+            marks += _births(column, timeline)
         else:
             marks += _codes(column)
     return marks
@@ -157,14 +158,17 @@ def _youngest(ages: Array, age: str) -> list[_Mark]:
     return [_Mark(f"{age} == {youngest}", ages == youngest, 3)]
 
 
-def _births(column: Candidate, timeline: Timeline, year: str) -> list[_Mark]:
+def _births(column: Candidate, timeline: Timeline) -> list[_Mark]:
     rank = 3 if column.header.suggests("birth") else _UNNAMED
     ages = timeline.censuses - column.values
     if share(ages < -timeline.step, np.isfinite(ages)) > 0.02:
         return []  # a year of death, say
+    by_next_census = _Mark(f"{column.name} > year", ages < 0, rank)
+    if timeline.step > 1:
+        return [_Mark(f"{column.name} > year - {timeline.step:g}", ages < timeline.step, rank), by_next_census]
     if (ages == 0).any():
-        return [_Mark(f"{column.name} == {year}", ages == 0, rank)]
-    return [_Mark(f"{column.name} == {year} - 1", ages == 1, rank)]
+        return [_Mark(f"{column.name} == year", ages == 0, rank), by_next_census]
+    return [_Mark(f"{column.name} == year - 1", ages == 1, rank), by_next_census]
 
 
 def _codes(column: Candidate) -> list[_Mark]:

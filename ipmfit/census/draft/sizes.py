@@ -172,9 +172,9 @@ def _zero_is_a_size(size: Candidate, size_next: Candidate | None, timeline: Time
     history = timeline.history((size.values > 0) | (last.values > 0))
     returning = share(history.seen_later, zeros & history.censused_next) > 0.15
     # Some files fill in a 0 for every census before an individual appears and after it has died.
-    if share(_a_step_later(last, history.following) == 0, zeros) > 0.3:
+    if share(_a_step_later(last, history.following) == 0, zeros & (history.following >= 0)) > 0.3:
         return bool(returning and last.filled.mean() < 0.95)
-    return returning or (not size_next and share(history.seen_before, zeros) < 0.5)
+    return returning or (not size_next and share(~history.seen_before, zeros & history.censused_before) > 0.5)
 
 
 def _a_step_later(column: Candidate, following: Array) -> Array:
