@@ -76,7 +76,7 @@ class Factored(Matrix):
 
 
 def _gmres(apply: Callable[[Array], Array], wanted: Array) -> Array:
-    """The x for which apply(x) = wanted, for all rows at once (Saad and Schultz 1986); NaN where it is not found.
+    """The x for which apply(x) = wanted, for all rows at once, by GMRES; NaN where it is not found.
 
     scipy's solves one system at a time, which would cost a bootstrap a call for each replicate and step.
     """

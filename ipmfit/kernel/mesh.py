@@ -1,6 +1,6 @@
 """One axis of the state space as a quadrature mesh: ∫ f(z) dz ≈ Σ weights × f(nodes).
 
-The rules are those of Ellner, Childs and Rees (2016, sections 2.7 and 6.8).
+The midpoint rule is that of Easterling, Ellner and Dixon (2000). Gauss-Legendre needs far fewer nodes.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """One kernel as tables.
 
 With ages or traits, the tables by size hold what is summed or averaged over them in the stable population. That
-kernel has the same λ and the same stable sizes as the whole (Hooley 2000), though not the same life history.
+kernel has the same λ and the same stable sizes as the whole, though not the same life history.
 """
 
 import numpy as np
@@ -52,13 +52,16 @@ def state_table(kernel: Kernel) -> pd.DataFrame:
     )
 
 
-def entry_table(kernel: Kernel) -> pd.DataFrame:
+def entry_table(kernel: Kernel, *, every_state: bool = False) -> pd.DataFrame:
     """The entries of P and F that are not both zero: individuals in state `to` next time for each in state `from`."""
-    states, parts = np.arange(kernel.space.by_size.states), []
+    space = kernel.space if every_state else kernel.space.by_size
+    states, parts = np.arange(space.states), []
     for start in range(0, len(states), _COLUMNS_AT_ONCE):
         columns = states[start : start + _COLUMNS_AT_ONCE]
-        survival = _columns_by_size(kernel, kernel.survival, columns)
-        reproduction = _columns_by_size(kernel, kernel.reproduction, columns)
+        survival, reproduction = (
+            matrix.part(states, columns).T if space is kernel.space else _columns_by_size(kernel, matrix, columns)
+            for matrix in (kernel.survival, kernel.reproduction)
+        )
         source, target = np.nonzero(survival + reproduction > 1e-20)
         numbers = {"from": (columns[source] + 1).astype(np.int32), "to": (target + 1).astype(np.int32)}
         parts.append(pd.DataFrame({**numbers, "P": survival[source, target], "F": reproduction[source, target]}))
@@ -68,7 +71,5 @@ def entry_table(kernel: Kernel) -> pd.DataFrame:
 def _columns_by_size(kernel: Kernel, matrix: Matrix, columns: Array) -> Array:
     """A row for each of these columns."""
     space = kernel.space
-    if space.by_size is space:
-        return matrix.part(np.arange(space.states), columns).T
     starts = (space.size_state == columns[:, None]) * space.shares_within_size(kernel.dominant.stable)
     return space.summed_by_size(matrix.times(starts))

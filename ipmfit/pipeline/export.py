@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 
+from ipmfit import limits
 from ipmfit.messages import InputError
 from ipmfit.pipeline.folder import new_folder
 from ipmfit.pipeline.results import Results
@@ -33,12 +35,39 @@ def export_results(source: Path, folder: Path, kind: str) -> tuple[int, list[Pat
             _write_workbook(folder / "tables.xlsx", tables)
         for name, table in tables.items() if kind == "csv" else ():
             _write_csv(folder / f"{name}.csv", table)
-        entries, places = dict(iter(results.table("kernel").groupby("group"))), []
-        folders = file_names(results.groups)
-        for group, mesh in results.table("mesh").groupby("group", sort=False):
+        places, folders = [], file_names(results.groups)
+        for group, mesh, entries in _matrices(results):
             places.append(folder / "matrices" / ("" if group == ALL else folders[group]))
-            _write_matrices(places[-1], mesh, entries.get(group, results.table("kernel")[:0]))
+            _write_matrices(places[-1], mesh, entries)
     return len(tables), places
+
+
+def _matrices(results: Results) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """Each group's states and the entries of its P and F."""
+    if "joint_structure" in results.tables:
+        yield from _whole_matrices(results)
+        return
+    entries = results.table("kernel")
+    for group, mesh in results.table("mesh").groupby("group", sort=False):
+        yield group, mesh, entries[entries["group"] == group]
+
+
+def _whole_matrices(results: Results) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """With ages or traits the stored kernel is by size alone, so the whole is built, on the fewest points that do."""
+    from ipmfit.kernel.assembly import build_kernel
+    from ipmfit.kernel.tables import describe_all_states, entry_table
+    from ipmfit.pipeline.stored import solved_in
+
+    for solved in solved_in(results.table):
+        space = replace(solved.space, points=solved.solver.coarsest_points)
+        if space.states > limits.EXPORTED_STATES:
+            cause = (
+                f"the tables are written, but no matrices: with its ages or traits this model has {space.states:,} "
+                f"states, and the limit is {limits.EXPORTED_STATES:,}."
+            )
+            raise InputError(cause, fix="Run it with fewer `mesh.points`, a higher `mesh.tolerance` or fewer ages.")
+        kernel = build_kernel(solved.model, solved.estimate[None], space)
+        yield solved.group, describe_all_states(space), entry_table(kernel, every_state=True)
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

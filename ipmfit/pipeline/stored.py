@@ -1,7 +1,8 @@
 """Turns stored tables back into the objects that the stages work with."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,8 @@ from ipmfit.rates.model import Level, Model
 from ipmfit.rates.rows import CENSUS, Rows
 from ipmfit.types import Array
 from ipmfit.uncertainty.replicates import Solver
+
+Reader = Callable[[str], pd.DataFrame]  # gives a stored table by its name
 
 
 @cache
@@ -56,7 +59,11 @@ class Estimated:
 
 
 def estimated(job: Job) -> list[Estimated]:
-    estimates = job.read("coefficients").query("kind != 'derived'").groupby("group")["estimate"]
+    return _estimated(job.read)
+
+
+def _estimated(read: Reader) -> list[Estimated]:
+    estimates = read("coefficients").query("kind != 'derived'").groupby("group")["estimate"]
     return [
         Estimated(
             row.group,
@@ -65,7 +72,7 @@ def estimated(job: Job) -> list[Estimated]:
             estimates.get_group(row.group).to_numpy(float) if row.group in estimates.groups else np.zeros(0),
             json.loads(row.chosen),
         )
-        for row in job.read("model").itertuples()
+        for row in read("model").itertuples()
     ]
 
 
@@ -83,24 +90,18 @@ class Solved(Estimated):
 
 
 def solved(job: Job) -> list[Solved]:
-    by_group, found = {own.group: own for own in estimated(job)}, []
-    for row in job.read("mesh_choice").rename(columns={"lambda": "value"}).itertuples():
-        own, space = by_group[row.group], space_json().validate_json(row.space)
-        estimate = own.estimate.copy()
-        estimate[own.model.places("total")] = row.totals
+    return solved_in(job.read)
+
+
+def solved_in(read: Reader) -> list[Solved]:
+    fits, found = {fit.group: fit for fit in _estimated(read)}, []
+    for row in read("mesh_choice").rename(columns={"lambda": "value"}).itertuples():
+        fit, space = fits[row.group], space_json().validate_json(row.space)
+        model = replace(fit.model, bounds=space.bounds)
+        estimate = fit.estimate.copy()
+        estimate[model.places("total")] = row.totals
         solver = Solver(space, int(row.coarsest_points), row.tolerance)
-        found.append(
-            Solved(
-                own.group,
-                own.levels,
-                own.model.within(job.analysis.mesh.bounds),
-                estimate,
-                own.chosen,
-                solver,
-                row.value,
-                row.error,
-            )
-        )
+        found.append(Solved(fit.group, fit.levels, model, estimate, fit.chosen, solver, row.value, row.error))
     return found
 
 

@@ -17,6 +17,8 @@ from ipmfit.spec.states import AxisSpec
 from ipmfit.types import Array
 
 _NONE = np.zeros(0)
+_FEWEST_POINTS = 41  # on an axis, for a mesh to be shown to converge
+_FEWEST_FOR_LIFELONG = 11
 _MANY_TOO_OLD = 0.1  # of the census, beyond the last age class
 
 
@@ -145,6 +147,14 @@ def _check_paths(model: Model) -> None:
             f"`(1 | {LIFELONG})`. Keep those that matter most."
         )
         raise InputError(cause, fix=fix)
+    stages = len(model.sized_stages) * _FEWEST_POINTS + len(model.discrete_stages)
+    ages, traits = (
+        (model.last_age or 0) + 1,
+        _FEWEST_POINTS ** len(model.traits) * _FEWEST_FOR_LIFELONG ** len(model.lifelong),
+    )
+    if (states := stages * ages * traits) > limits.STATES:
+        cause = f"with its ages and traits the model needs about {states:,} states, and the limit is {limits.STATES:,}."
+        raise InputError(cause, fix="Lower `age.last`, whose class is open, or leave out a trait.")
     for path in model.paths:
         sized = [name for name in path.names if SIZE in model.states_behind(name)]
         if path.source not in model.sized_stages and sized:
