@@ -6,11 +6,11 @@ everyone. So an empty cell must be read as none, or the model makes more recruit
 
 import numpy as np
 
-from ipmfit.census.draft.candidates import Candidate, Candidates, share
+from ipmfit.census.draft.candidates import Candidate, Candidates, correlation, share
 from ipmfit.census.draft.fates import Fate
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.individuals import Timeline
-from ipmfit.census.draft.sizes import Size, Sizes, correlation
+from ipmfit.census.draft.sizes import Size, Sizes
 from ipmfit.census.values.conventions import Header
 from ipmfit.types import Array
 

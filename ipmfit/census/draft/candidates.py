@@ -117,6 +117,10 @@ class Candidate:
         keys = np.array(self.column.keys.to_pylist(), object) if len(codes) else np.array([])
         return {code: (keys == code)[self.column.codes] for code in codes[:_MOST_CODES]}
 
+    def a_step_later(self, following: Array) -> Array:
+        """The value in the row that follows each, as `History.following` gives it."""
+        return np.where(following >= 0, self.values[following], np.nan)
+
     def rows_with(self, codes: Iterable[str]) -> Array:
         rows = np.zeros(len(self.filled), bool)
         for code in codes:
@@ -180,3 +184,11 @@ class Candidates:
 def share(rows: Array, among: Array) -> float:
     """The share of the rows `among` that are also in `rows`, and 0 if there are none."""
     return float(rows[among].mean()) if among.any() else 0.0
+
+
+def correlation(first: Array, second: Array) -> float:
+    """Spearman's, and 0 if there is too little to go by."""
+    ranks = pd.DataFrame({"first": first, "second": second}).dropna().rank()
+    if len(ranks) < 10 or (ranks.nunique() < 2).any():
+        return 0.0
+    return float(ranks["first"].corr(ranks["second"]))

@@ -5,7 +5,7 @@ have a size on that row, the fate looks forward to the next census. If they have
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,6 +61,8 @@ def find_fate(columns: Candidates, timeline: Timeline, sizes: Sizes, wide: bool)
     # The word `dead` may stand in place of a size.
     others = [(sizes.next or sizes.now).column, *(column for column in columns.free() if column not in named)]
     others = [column for column in others if not column.header.suggests("flowering", "seeds", "recruit", "dormant")]
+    named = [column for column in named if not column.holds_years]
+    others = [column for column in others if not column.holds_years]
     if wide:
         named = [column for column in named if column.is_yearly]
         others = [column for column in others if column.is_yearly]
@@ -82,7 +84,14 @@ def _in_transitions(
         guess = Guess(test, doubt)
         return Fate(Reading(columns={"survival": guess}), size.measured & ~later.measured)
     columns.take(codes.column)
-    return _fate("survival", codes, f"ifelse({later.absent}, NA, 1)", later.measured)
+    fate = _fate("survival", codes, f"ifelse({later.absent}, NA, 1)", later.measured)
+    if share(~size.measured, fate.dead) > 0.25:  # those not yet born, and those long dead
+        guess = fate.reading.columns["survival"]
+        doubt = "; ".join(filter(None, [guess.doubt, "a row with no size has no fate"]))
+        reading = Reading(columns={"survival": Guess(f"ifelse({size.absent}, NA, {guess.value})", doubt)})
+        test = f"{fate.dead_test} and not {size.absent}" if fate.dead_test else ""
+        return replace(fate, reading=reading, dead=fate.dead & size.measured, dead_test=test)
+    return fate
 
 
 def _in_sightings(
@@ -90,9 +99,14 @@ def _in_sightings(
 ) -> Fate:
     history = timeline.history(size.measured)
     forward = _best_forward(named, others, size.measured & history.censused_next, history.seen_later)
-    if forward and not wide and _looks_forward(forward, size, history):
+    if forward and _looks_forward(forward, size, history):
         columns.take(forward.column)
-        return _fate("survival", forward, "", np.zeros_like(size.measured))
+        fate = _fate("survival", forward, "", np.zeros_like(size.measured))
+        if wide:  # this layout has no `survival`
+            guess = fate.reading.columns["survival"]
+            alive = Guess(f"ifelse({size.absent}, previous({guess.value}), 1)", guess.doubt)
+            return replace(fate, reading=Reading(columns={"alive": alive}))
+        return fate
     departures = size.measured & history.censused_next & ~history.seen_later
     for group in (named, others):
         readings = [_state_codes(column, size, history) for column in group]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ipmfit.census.draft.candidates import Candidate, Candidates
+from ipmfit.census.draft.candidates import Candidate, Candidates, correlation, share
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.times import Clock, possible_clocks, read_dates, usual_step
 from ipmfit.census.pairing import follow
@@ -100,7 +100,8 @@ def _combined(labels: list[Array]) -> Array:
 
 def find_individuals(columns: Candidates, wide: bool) -> tuple[Timeline, Reading]:
     """The id, year, plot and step."""
-    labels = [column for column in columns.free() if column.is_label and not (wide and column.is_yearly)]
+    labels = [column for column in columns.free() if column.is_label or column.header.suggests("id")]
+    labels = [column for column in labels if column.filled.any() and not (wide and column.is_yearly)]
     clock, key = _best_clock_and_key(possible_clocks(columns, wide), labels, columns)
     table = columns.table
     reading = Reading()
@@ -113,7 +114,7 @@ def find_individuals(columns: Candidates, wide: bool) -> tuple[Timeline, Reading
         reading.columns["id"] = Guess("NA", f"{key.parts[-1][0]} repeats, so each row is read as its own individual")
     if wide and (not key or key.repeats):
         individuals = pd.factorize(table.source_rows(np.arange(len(table))))[0]
-    if clock.guess and key and key.is_convincing:
+    if clock.guess and key and key.is_convincing and not clock.unnamed:
         reading.columns["year"] = Guess(clock.guess.value)
     elif clock.guess:
         reading.columns["year"] = clock.guess
@@ -123,6 +124,9 @@ def find_individuals(columns: Candidates, wide: bool) -> tuple[Timeline, Reading
     censuses = clock.censuses
     if clock.column and clock.dates is not None:
         censuses = read_dates(clock.column, step)[0]
+    if clock.column and clock.dates is None and np.nanmax(censuses, initial=0) < 20 and clock.guess:
+        doubt = "the censuses are numbered, so λ is from one to the next. If they are not a year apart, map real years"
+        reading.columns["year"] = Guess(clock.guess.value, doubt)
     if step != 1:
         reading.keys["step"] = Guess(f"{step:g}", "the censuses seem to be this far apart, and λ is for one such step")
 
@@ -155,14 +159,31 @@ def _best_clock_and_key(clocks: list[Clock], labels: list[Candidate], columns: C
             if not keys:
                 continue
             key = max(keys, key=lambda key: key.score - _SLIPS * key.rows * len(key.parts))
-            if key.is_convincing:
+            if key.is_convincing and (not clock.unnamed or _sizes_carry_on(key, clock, columns)):
                 return clock, key
-            if tags is named:
+            if tags is named and not clock.unnamed:
                 tried.append((clock, key))
     if tried:
         # Where nothing links, as in a single year, a finer clock would only hide repeats.
         return max(tried, key=lambda pair: pair[1].links)
     return clocks[0], None
+
+
+def _sizes_carry_on(key: _Key, clock: Clock, columns: Candidates) -> bool:
+    """Tags that are used again in numbered plots look just like individuals in numbered years, but for this."""
+    everywhere = np.ones(len(clock.censuses), bool)
+    step = usual_step(clock, key.individuals)
+    following = (
+        Timeline(key.individuals, np.zeros(len(everywhere), int), clock.censuses, step, True)
+        .history(everywhere)
+        .following
+    )
+    for column in columns.free():
+        if column.is_measurement and column is not clock.column:
+            later = column.a_step_later(following)
+            if share(later != column.values, np.isfinite(later)) > 0.3 and correlation(column.values, later) > 0.5:
+                return True
+    return False
 
 
 def _completed(tag: Candidate, places: list[tuple[str, Array]], censuses: Array) -> _Key:

@@ -33,7 +33,9 @@ def _patterns(headers: list[Header]) -> dict[str, list[int]]:
     paired = any(header.is_later or (header.time < 0 and header.rank("survival") == 0) for header in headers)
     if not dated and not paired:
         numbered = numbered_headers(texts)
-        if any(len(numbers) > 2 and Header.of(text).suggests("size") for text, numbers in numbered.items()):
+        series = [Header.of(text) for text, numbers in numbered.items() if len(numbers) > 2]
+        has_size = any(header.suggests("size") for header in headers)
+        if any(header.suggests("size") or not has_size for header in series):
             return numbered
     return yearly_headers(texts)
 

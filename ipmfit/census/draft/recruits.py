@@ -18,6 +18,7 @@ from ipmfit.spec.census import FIRST_SIGHTING
 from ipmfit.types import Array
 
 _ENOUGH = 10  # rows, to trust a mark whose name says nothing
+_MOST_TRIED = 3
 _UNNAMED = 9
 
 
@@ -41,6 +42,10 @@ class _Newcomers:
     rows_of_this_kind: Array
     established: Array
     """The sizes of those that are known not to be new."""
+
+    def is_small(self, mark: _Mark) -> bool:
+        sizes = self.sizes[mark.rows & self.rows_of_this_kind]
+        return len(sizes) >= _ENOUGH and bool(np.median(sizes) < np.quantile(self.established, 0.25))
 
     def marked_by(self, mark: _Mark) -> bool:
         marked = mark.rows & self.rows_of_this_kind
@@ -99,6 +104,11 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
             doubt = "these rows are taken as the first of each recruit. " + _unmarked(with_size, mark)
             tests = _spellings(mark, with_size, size.column)
             readings[:0] = [arrivals | Reading(keys={"newborns": Guess(test, doubt.strip(". "))}) for test in tests]
+    if not timeline.linked and not arriving.any():
+        # With no ids, only the numbers in each year can bear out a mark that has no telling name.
+        doubt = "these rows are taken as recruits, since they are small and make the numbers balance"
+        for mark in [mark for mark in marks if mark.rank == _UNNAMED and with_size.is_small(mark)][:_MOST_TRIED]:
+            readings.append(Reading(keys={"newborns": Guess(mark.test, doubt)}))
     if timeline.linked and could_be_new.any():
         doubt = f"{could_be_new.sum():,} individuals first appear with a size, and are all taken as recruits"
         readings.append(arrivals | Reading(keys={"newborns": Guess(FIRST_SIGHTING, doubt)}))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ipmfit.census.draft.candidates import Candidate, Candidates, quoted, share
+from ipmfit.census.draft.candidates import Candidate, Candidates, correlation, quoted, share
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.individuals import Timeline
 from ipmfit.messages import listed
@@ -82,7 +82,7 @@ class Sizes:
         columns = {"size": Guess(self.on_scale(self.now, no_zeros), "; ".join(doubts))}
         if self.next:
             columns["size_next"] = Guess(self.on_scale(self.next, no_zeros))
-        if dead_test and (count := (dead & last.measured).sum()) >= _ENOUGH:
+        if dead_test and (count := (dead & last.measured & self.now.measured).sum()) >= _ENOUGH:
             role = "size_next" if self.next else "size"
             doubt = "; ".join(filter(None, [columns[role].doubt, f"{count:,} sizes of the dead are left out"]))
             columns[role] = Guess(f"ifelse({dead_test}, NA, {columns[role].value})", doubt)
@@ -117,6 +117,9 @@ def find_sizes(columns: Candidates, timeline: Timeline, wide: bool) -> Sizes | N
     size = _likeliest(next_sizes, following)
     size_next = next_sizes[size]
     columns.take(size, size_next)
+    series = [one for one in measurements if one.header.words == size.header.words]
+    if size_next and len(series) > 2 and not timeline.linked:
+        doubts.append(f"only 2 of the {len(series)} columns of this name are read; `layout: wide` reads a whole series")
     rivals = [one for one in next_sizes if one.header.words != size.header.words and one not in next_sizes.values()]
     if rivals:
         doubts.append(f"size could also be {listed((rival.header.text for rival in rivals), 4)}")
@@ -172,13 +175,9 @@ def _zero_is_a_size(size: Candidate, size_next: Candidate | None, timeline: Time
     history = timeline.history((size.values > 0) | (last.values > 0))
     returning = share(history.seen_later, zeros & history.censused_next) > 0.15
     # Some files fill in a 0 for every census before an individual appears and after it has died.
-    if share(_a_step_later(last, history.following) == 0, zeros & (history.following >= 0)) > 0.3:
+    if share(last.a_step_later(history.following) == 0, zeros & (history.following >= 0)) > 0.3:
         return bool(returning and last.filled.mean() < 0.95)
     return returning or (not size_next and share(~history.seen_before, zeros & history.censused_before) > 0.5)
-
-
-def _a_step_later(column: Candidate, following: Array) -> Array:
-    return np.where(following >= 0, column.values[following], np.nan)
 
 
 def _agreement(first: Array, second: Array) -> float | None:
@@ -191,7 +190,7 @@ def _could_be_a_size(column: Candidate, timeline: Timeline, following: Array) ->
     """Not if it is fixed for life like a position, counts the years like an age, or is shared like the weather."""
     if column.header.suggests(*_OTHER_ROLES):
         return False
-    later = _a_step_later(column, following)
+    later = column.a_step_later(following)
     if any((_agreement(column.values + change, later) or 0) > 0.95 for change in (0, 1, timeline.step)):
         return False
     rows = pd.DataFrame({"plot": timeline.plots, "census": timeline.censuses, "value": column.values})
@@ -202,7 +201,7 @@ def _could_be_a_size(column: Candidate, timeline: Timeline, following: Array) ->
 
 def _next_size(size: Candidate, measurements: list[Candidate], following: Array) -> Candidate | None:
     others = [other for other in measurements if other is not size]
-    later = _a_step_later(size, following)
+    later = size.a_step_later(following)
     agreement = {other: _agreement(other.values, later) for other in others}
     by_header = [one for one in others if one.header.words == size.header.words and one.header.time > size.header.time]
     for other in sorted(others, key=lambda other: other not in by_header):
@@ -237,12 +236,4 @@ def _look_alike(size: Candidate, measurements: list[Candidate], dead: Array) -> 
 
 def _persistence(size: Candidate, size_next: Candidate | None, following: Array) -> float:
     """How well a measurement foretells its own next value."""
-    return correlation(size.values, size_next.values if size_next else _a_step_later(size, following))
-
-
-def correlation(first: Array, second: Array) -> float:
-    """Spearman's, and 0 if there is too little to go by."""
-    ranks = pd.DataFrame({"first": first, "second": second}).dropna().rank()
-    if len(ranks) < _ENOUGH or (ranks.nunique() < 2).any():
-        return 0.0
-    return float(ranks["first"].corr(ranks["second"]))
+    return correlation(size.values, size_next.values if size_next else size.a_step_later(following))

@@ -1,16 +1,17 @@
 """The columns that could date a census, and the step from one census to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ipmfit.census.draft.candidates import Candidate, Candidates
 from ipmfit.census.draft.guesses import Guess
-from ipmfit.census.values.dates import are_decimal_years, census_times, looks_like_dates
+from ipmfit.census.values.dates import are_decimal_years, census_times, lacks_century, looks_like_dates
 from ipmfit.messages import InputError
 from ipmfit.types import Array
 
+_MOST_CENSUSES = 100
 _SHORT_STEPS = np.array([1 / 52, 1 / 26, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 1])  # in years
 
 
@@ -27,6 +28,8 @@ class Clock:
     """The date of each row as a year with decimals, if the column holds dates."""
     span: float | None = None
     """The time that a row covers, if another column dates its end."""
+    unnamed: bool = False
+    """Nothing says that it is a time, so it counts only if sizes carry on from one of its values to the next."""
 
 
 def possible_clocks(columns: Candidates, wide: bool) -> list[Clock]:
@@ -43,7 +46,18 @@ def possible_clocks(columns: Candidates, wide: bool) -> list[Clock]:
         from_names = Clock(table.by_part(table.supplied["year"]).astype(float))
         named_year = bool(clocks and clocks[0].column and clocks[0].column.header.rank("year") == 0)
         clocks.insert(1 if named_year else 0, from_names)
-    return clocks or [Clock(np.full(len(table), np.nan))]
+    if clocks:
+        return clocks
+    for column in columns.free():
+        if _could_number_censuses(column):
+            clocks += [replace(clock, unnamed=True) for clock in _clocks_of(column, [])[:1]]
+    return [Clock(np.full(len(table), np.nan)), *clocks]
+
+
+def _could_number_censuses(column: Candidate) -> bool:
+    if column.header.suggests("plot", "id", "size", "age", "birth", "seeds", "survival"):
+        return False
+    return column.is_label and 2 <= len(column.counts) <= _MOST_CENSUSES and column.filled.mean() > 0.9
 
 
 def _could_date(column: Candidate) -> bool:
@@ -85,6 +99,9 @@ def _clocks_of(column: Candidate, ends: list[Candidate]) -> list[Clock]:
     if not column.is_numeric:
         return []
     years = column.values
+    if lacks_century(years):
+        guess = Guess(f"{column.name} + ifelse({column.name} < 50, 2000, 1900)", "the years have only two digits")
+        return [Clock(years + np.where(years < 50, 2000, 1900), guess, column)]
     span = _median_gap(years, ends[0].values) if ends else None
     if span and (np.isnan(years) & np.isfinite(ends[0].values)).any():
         years = np.where(np.isnan(years), ends[0].values - span, years)
