@@ -16,6 +16,12 @@ class Interval:
     lower: float = np.nan
     upper: float = np.nan
 
+    def covering(self, other: "Interval") -> "Interval":
+        """An interval that allows for more is never the narrower one, though a few years may agree by chance."""
+        if np.isnan(self.lower) or np.isnan(other.lower):
+            return self
+        return Interval(min(self.lower, other.lower), max(self.upper, other.upper))
+
 
 def interval(
     replicates: Array,
@@ -38,7 +44,9 @@ def interval(
     if method != "percentile":
         below = (np.sum(values < estimate) + np.sum(values == estimate) / 2 + 0.5) / (len(values) + 1)
         shifted = ndtri(below) + scores
-        scores = ndtri(below) + shifted / np.maximum(1 - acceleration * shifted * (method == "bca"), 1e-3)
+        if method == "bca":
+            shifted = shifted / np.maximum(1 - acceleration * shifted, 1e-3)
+        scores = ndtri(below) + shifted
     # The (n + 1)p rule: the usual interpolation of quantiles would make the interval a little too narrow.
     return Interval(*map(float, np.quantile(values, ndtr(scores), method="weibull")))
 

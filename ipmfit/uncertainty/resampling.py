@@ -9,6 +9,7 @@ from ipmfit.messages import InputError
 from ipmfit.rates.estimator import Units
 from ipmfit.rates.fitting import Fit
 from ipmfit.rates.rows import CENSUS, POOLED, Rows, distinct_rows
+from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.numerics import BootstrapSpec
 from ipmfit.spec.rates import Uncertain
 from ipmfit.types import Array
@@ -17,6 +18,7 @@ from ipmfit.uncertainty.links import recruit_links
 # Each block of replicates has a random stream of its own, so it is the same whichever job draws it.
 BLOCK = 250
 _COUNTS_AT_ONCE = 1_000_000
+FEWEST_UNITS = {"year": 3, "plot": 5}  # for an interval over them
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,19 @@ class Scheme:
         return cls(spec.unit, spec.strata, spec.recruits == "linked")
 
 
-def schemes_for(spec: BootstrapSpec, tables: dict[str, Rows]) -> list[Scheme]:
-    """The scheme that was asked for; and beside it, where there are several years, the resampling of whole years."""
+def schemes_for(analysis: Analysis, tables: dict[str, Rows]) -> dict[Scheme, int]:
+    """The scheme that was asked for, and then whole years and whole plots; each with its number of replicates."""
+    spec = analysis.bootstrap
     census = tables.get(CENSUS)
-    several_years = census is not None and census.has("year").all() and len(census.levels("year")[1]) >= 3
-    return [Scheme.of(spec)] + [Scheme("year")] * bool(several_years and spec.unit != "year")
+    schemes = {Scheme.of(spec): spec.replicates}
+    for unit, fewest in FEWEST_UNITS.items():
+        if census is None or unit == spec.unit or unit in analysis.covariates or unit not in census:
+            continue
+        if census.has(unit).all() and len(census.levels(unit)[1]) >= fewest:
+            # An interval from a few plots is rough anyway, so half the replicates are enough for it.
+            half = max(spec.replicates // 2, min(spec.replicates, 2 * BLOCK))
+            schemes[Scheme(unit)] = half if unit == "plot" else spec.replicates
+    return schemes
 
 
 def units_of(rows: Rows, table: str, scheme: Scheme) -> Units:
@@ -54,8 +64,8 @@ def units_of(rows: Rows, table: str, scheme: Scheme) -> Units:
     if len(columns) == 1:
         return Units(codes[0], np.array([codes[0].max() + 1]))
     unit, first = distinct_rows(codes)
-    order = np.lexsort([own[first] for own in reversed(codes)])
-    stratum = distinct_rows([own[first[order]] for own in codes[:-1]])[0]
+    order = np.lexsort([code[first] for code in reversed(codes)])
+    stratum = distinct_rows([code[first[order]] for code in codes[:-1]])[0]
     return Units(np.argsort(order)[unit], np.bincount(stratum))
 
 
@@ -66,7 +76,8 @@ def has_failed(parameters: Array) -> Array:
 
 def draw_counts(random: np.random.Generator, units: Units, members: int) -> Array:
     """How often each unit is drawn, when each stratum is resampled to its own size."""
-    counts, total = np.empty((members, units.count)), units.count
+    total = units.count
+    counts = np.empty((members, total))
     stratified = len(units.strata) > 1
     sizes = np.repeat(units.strata, units.strata) if stratified else total
     starts = np.repeat(np.cumsum(units.strata) - units.strata, units.strata)
@@ -90,7 +101,8 @@ class Resampler:
     """Refits a model to any counts of its units."""
 
     def __init__(self, fit: Fit, scheme: Scheme) -> None:
-        self.fit, self.scheme = fit, scheme
+        self.fit = fit
+        self.scheme = scheme
         tables = dict.fromkeys(estimator.table for estimator in fit.estimators)
         self.units = {table: units_of(fit.tables[table], table, scheme) for table in tables}
         self._links = recruit_links(fit) if scheme.linked else []
@@ -98,15 +110,16 @@ class Resampler:
 
     def refit(self, counts: dict[str, Array], members: int) -> tuple[Array, Array]:
         """The parameters, and each member's first problem. A table with no counts keeps its estimates."""
-        parameters, problems = np.tile(self.fit.estimate, (members, 1)), np.full(members, "", object)
+        parameters = np.tile(self.fit.estimate, (members, 1))
+        problems = np.full(members, "", object)
         failed = np.zeros(members, bool)
         for estimator, refit in zip(self.fit.estimators, self._refits, strict=True):
             if estimator.table in counts:
-                estimates, own = refit(counts[estimator.table])
+                estimates, troubles = refit(counts[estimator.table])
                 parameters[:, self.fit.places(estimator)] = estimates
-                fails = np.isnan(estimates[:, 0]) & (own != "")
-                named = (own != "") & ((problems == "") | (fails & ~failed))
-                problems[named] = f"{estimator.keys[0].rate}: " + own[named]
+                fails = np.isnan(estimates[:, 0]) & (troubles != "")
+                named = (troubles != "") & ((problems == "") | (fails & ~failed))
+                problems[named] = f"{estimator.keys[0].rate}: " + troubles[named]
                 failed |= fails
         parameters[failed] = np.nan
         return parameters, problems

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipmfit.uncertainty.intervals import interval, monte_carlo_error
+from ipmfit.uncertainty.intervals import Interval, interval, monte_carlo_error
 
 SKEWED = np.random.default_rng(0).exponential(size=40)
 
@@ -38,3 +38,8 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds():
 
 def test_there_is_no_interval_where_most_replicates_failed():
     assert np.isnan(interval(np.r_[np.ones(40), np.full(60, np.nan)], 0.95).lower)
+
+
+def test_a_wider_scope_never_gives_a_narrower_interval():
+    assert Interval(0.95, 1.2).covering(Interval(0.9, 1.0)) == Interval(0.9, 1.2)
+    assert np.isnan(Interval().covering(Interval(0.9, 1.0)).lower)
