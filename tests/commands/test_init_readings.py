@@ -1,9 +1,13 @@
 """One simulated population, written down in many ways. Each draft must count its deaths and recruits exactly."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from ipmfit import analyse
 from ipmfit.census.draft.drafting import draft_analysis
 from ipmfit.pipeline.plan import load_plan
 from ipmfit.pipeline.stages.census import read_planned_census
@@ -208,3 +212,35 @@ def test_an_empty_count_of_seeds_is_none(draft):
     seeds = (ROWS["who"] % 5).where(ROWS["now"] > 20)
     found = draft(transitions(ROWS, seeds=seeds))[1]
     assert found.loc[~found["recruit"], "seeds"].mean() == pytest.approx(seeds.sum() / len(seeds))
+
+
+def test_a_site_that_was_given_up_is_the_plot_and_its_individuals_did_not_die(draft):
+    table = sightings(ROWS).dropna().assign(e=lambda rows: np.where(rows["a"] % 2, "ranta", "kallio"))
+    found = draft(table[(table["e"] == "ranta") | (table["b"] <= 2013)])[1]
+    followed = ROWS["when"] < np.where(ROWS["who"] % 2, 2015, 2013)
+    assert (found["survival"] == 0).sum() == (followed & ~ROWS["lives"]).sum()
+
+
+STAGES = np.where(ROWS["new"], "Young", np.where(ROWS["who"] % 3 + ROWS["when"] % 2 > 1, "Large", "Small"))
+OFFERS = {
+    "age": lambda: transitions(ROWS, age=(ROWS["when"] - ROWS["cohort"]).fillna(ROWS["when"] - 2008) + 1),
+    "age from births": lambda: sightings(ROWS).assign(born=lambda rows: 2010 + rows["a"] // 1000 + (rows["a"] > 999)),
+    "stages": lambda: transitions(ROWS, stage=STAGES).drop(columns="d"),
+    "stages in transitions": lambda: with_recruits_rows(
+        ROWS,
+        stage=lambda rows: pd.Series(np.where(rows["now"] < 20, "Young", "Old")).where(rows["now"].notna()),
+        stage_next=lambda rows: np.select([rows["later"] < 20, rows["later"] >= 20], ["Young", "Old"], "dead"),
+    ),
+}
+
+
+@pytest.mark.parametrize("offer", OFFERS)
+def test_ages_and_stages_are_offered_in_lines_that_run(tmp_path, offer):
+    OFFERS[offer]().to_csv(tmp_path / "census.csv", index=False)
+    text = draft_analysis([tmp_path / "census.csv"], tmp_path).replace("census.csv", f"{tmp_path}/census.csv")
+    name = offer.split()[0]
+    settings = yaml.safe_load(re.sub(rf"(?m)^( *)# (.*  # \[{name}\])$", r"\1\2", text))
+    assert name in settings
+    summary = analyse(**settings, bootstrap={"replicates": 0}).summary.set_index("quantity")
+    # A quarter die, and 35 join about 145.
+    assert summary.loc["lambda", "estimate"] == pytest.approx(0.99, abs=0.03)

@@ -6,6 +6,8 @@ recruits that look like adults. The likeliest reading stands unless another halv
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.head_count import HeadCount, count_heads
 from ipmfit.census.mapped import map_census
@@ -20,6 +22,7 @@ class Trial:
     reading: Reading
     heads: HeadCount | None
     """None if the census cannot be read in this way."""
+    transitions: pd.DataFrame | None = None
 
     def total(self, name: str) -> int:
         return int(self.heads.table[name].sum()) if self.heads else 0
@@ -39,7 +42,8 @@ def try_reading(reading: Reading, table: Table) -> Trial:
         mapped = map_census(spec, table.sheets if spec.missing else table)
     except InputError:
         return Trial(reading, None)
-    return Trial(reading, count_heads(mapped.transitions, mapped.sightings, spec.step, monocarpic=monocarpic))
+    heads = count_heads(mapped.transitions, mapped.sightings, spec.step, monocarpic=monocarpic)
+    return Trial(reading, heads, mapped.transitions)
 
 
 def best_balanced(readings: list[Reading], table: Table) -> Trial:

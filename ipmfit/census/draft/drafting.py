@@ -31,7 +31,7 @@ _KEYS = {
     "lost": "or unknown: the fate of individuals that are never found again",
     "newborns": "true on a recruit's first row, which has its size",
 }
-_LIFE_CYCLES = "or monocarpic, if flowering is fatal; or post-breeding, if only survivors breed"
+_LIFE_CYCLES = "the default; or monocarpic, if flowering is fatal; or post-breeding, if only survivors breed"
 _ONLY_IF_FOUND = ("survival", "offspring_size", "species")
 _MEANINGS = {
     "id": "the individual's tag; a list is a compound key",
@@ -48,10 +48,8 @@ _MEANINGS = {
     "species": "the species",
 }
 _OTHER_RATES = """\
-  # survival:  # any rate can differ from its default
-  #   fit: survival ~ size + I(size^2)
-  # seeds:
-  #   family: negative-binomial"""
+  # Any rate can differ from its default, for example:
+  # flowering: {fit: flowering ~ size + I(size^2)}"""
 
 
 def draft_analysis(files: Sequence[Path], folder: Path) -> str:
@@ -68,18 +66,33 @@ def draft_analysis(files: Sequence[Path], folder: Path) -> str:
         lines.append(_line("sheet", sheet))
     lines += _key_lines(reading)
     lines += _column_lines(reading, sheets)
-    lines.append("")
-    life_cycle = reading.model.get("life_cycle", Guess("iteroparous"))
-    lines.append(_line("life_cycle", life_cycle, _LIFE_CYCLES, depth=0))
-    lines.append(_line("by", reading.model.get("by", Guess("plot", used=False)), "a model for each group", depth=0))
-    return "\n".join([*lines, "", *_rate_lines(reading)]) + "\n"
+    return "\n".join([*lines, "", *_model_lines(reading), "", *_rate_lines(reading)]) + "\n"
+
+
+def _model_lines(reading: Reading) -> list[str]:
+    life_cycle = reading.model.get("life_cycle", Guess("iteroparous", used=False))
+    lines = [
+        _line("life_cycle", life_cycle, _LIFE_CYCLES, depth=0),
+        _line("by", reading.model.get("by", Guess("plot", used=False)), "a model for each group", depth=0),
+    ]
+    for offer in reading.offers:
+        if not offer.lines:
+            lines += ["", _comment(f"# To model {offer.name}, add `stages` and write the paths under `life_cycle`.")]
+            continue
+        lines += ["", f"# To add {offer.name} to the model, uncomment each line that ends in [{offer.name}]."]
+        lines += [f"# {line}  # [{offer.name}]" for line in offer.lines]
+    if sum(bool(offer.lines) for offer in reading.offers) > 1:
+        lines.append("# To add both, join their formulas for `survival` and for `growth`.")
+    return lines
 
 
 def _rate_lines(reading: Reading) -> list[str]:
-    lines = ["rates:" if any(guess.used for guess in reading.rates.values()) else "# rates:"]
+    lines = ["rates:"]
     for rate, guess in reading.rates.items():
         entry = f"{rate}: {guess.value}" if guess.used else f"# {rate}: {guess.value}"
         lines.append(f"  {entry}  # {MARK} {guess.doubt}")
+    for offer in reading.offers:
+        lines += [f"  # {rate}: {text}  # [{offer.name}]" for rate, text in offer.rates.items()]
     return [*lines, _OTHER_RATES]
 
 
@@ -104,6 +117,10 @@ def _column_lines(reading: Reading, sheets: list[Sheet]) -> list[str]:
             lines.append(f"    # {role}:  # {MARK} needed, and not found: {meaning}")
         elif role in ROLES[layout] and role not in _ONLY_IF_FOUND:
             lines.append(f"    # {role}:  # {meaning}")
+    for offer in reading.offers:
+        lines += [
+            _line(name, Guess(text, used=False), f"[{offer.name}]", depth=2) for name, text in offer.columns.items()
+        ]
     if not any(guess.used for guess in reading.columns.values()):
         lines.append("    size: HEADER")
     headers = dict.fromkeys(name for sheet in sheets for name in sheet.headers.names if name)

@@ -14,6 +14,17 @@ class Guess:
     """False for what is only offered, in a comment."""
 
 
+@dataclass(frozen=True)
+class Offer:
+    """Lines that add something to the model when they are all uncommented. With none, it is only pointed out."""
+
+    name: str
+    columns: dict[str, str]
+    lines: list[str]
+    """Those beside `census`."""
+    rates: dict[str, str]
+
+
 @dataclass
 class Reading:
     """One way to read a census, or a part of one."""
@@ -25,6 +36,7 @@ class Reading:
     """Entries beside `census`: `life_cycle` and `by`."""
     rates: dict[str, Guess] = field(default_factory=dict)
     """Entries under `rates`, as YAML."""
+    offers: list[Offer] = field(default_factory=list)
 
     def __or__(self, other: "Reading") -> "Reading":
         return Reading(
@@ -32,6 +44,7 @@ class Reading:
             self.columns | other.columns,
             self.model | other.model,
             self.rates | other.rates,
+            self.offers + other.offers,
         )
 
     def spec(self) -> CensusSpec:

@@ -14,6 +14,7 @@ from ipmfit.census.draft.layouts import open_columns
 from ipmfit.census.draft.populations import by_species, find_species, narrowed, unfinished_years, without_strays
 from ipmfit.census.draft.recruits import possible_recruits
 from ipmfit.census.draft.sizes import Sizes, find_sizes
+from ipmfit.census.draft.states import offer_age, offer_stages
 from ipmfit.census.formats.sheets import Sheet
 from ipmfit.census.values.columns import NEEDED, ROLES
 
@@ -45,7 +46,11 @@ def guess_census(sheets: Sequence[Sheet]) -> Reading:
     best = best_balanced([_completed(one, columns, timeline, sizes, fate) for one in readings], columns.table)
     if best.heads and not best.total("recruits"):
         best = _with_offspring(best, columns, sizes, fate)
-    return best.reading if sizes.next else with_fate_of_the_lost(best)
+    reading = best.reading if sizes.next else with_fate_of_the_lost(best)
+    if best.total("recruits"):
+        offers = [offer_age(reading, columns, timeline), offer_stages(reading, columns)]
+        reading.offers = [offer for offer in offers if offer]
+    return reading
 
 
 def _layout(years: list[int], sizes: Sizes | None, timeline: Timeline) -> Reading:

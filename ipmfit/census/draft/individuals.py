@@ -18,6 +18,7 @@ from ipmfit.types import Array
 _FEW_REPEATS = 0.05  # as a share of the rows
 _SLIPS = 0.001  # so few repeats are mistakes, and no part of the id is lacking
 _MANY_LINKS = 0.2
+_FEWEST_IN_A_PLOT = 20  # fewer may all die by chance
 _MOST_TAGS = 4
 _MOST_PARTS = 5
 _OTHER_ROLES = ("size", "seeds", "flowering", "survival", "dead", "recruit", "notes", "year", "age", "birth")
@@ -130,7 +131,7 @@ def find_individuals(columns: Candidates, wide: bool) -> tuple[Timeline, Reading
     if step != 1:
         reading.keys["step"] = Guess(f"{step:g}", "the censuses seem to be this far apart, and λ is for one such step")
 
-    places = _plot_columns(columns, key, individuals)
+    places = _plot_columns(columns, key, individuals) or _visited_apart(labels, columns, individuals, censuses)
     plots = _combined([place.labels for place in places]) if places else np.zeros(len(table), int)
     if places:
         names = [place.name for place in places]
@@ -226,3 +227,22 @@ def _plot_columns(columns: Candidates, key: _Key | None, individuals: Array) -> 
     plots = [plot for plot in plots if len(np.unique(_combined([individuals, plot.labels])[tagged])) <= 1.2 * count]
     in_id = [plot for plot in plots if key and plot.name in dict(key.parts)]
     return in_id if plots and plots[0] in in_id else plots[:1]
+
+
+def _visited_apart(
+    labels: list[Candidate], columns: Candidates, individuals: Array, censuses: Array
+) -> list[Candidate]:
+    """A column whose header says nothing is the plot if whole groups of it are missing from some censuses."""
+    for column in labels:
+        has_other_role = column in columns.taken or column.header.suggests("species", "id", *_OTHER_ROLES)
+        if has_other_role or column.holds_years or column.is_yearly or not column.filled.all():
+            continue
+        rows = pd.DataFrame({"individual": individuals, "place": column.labels, "census": censuses})[individuals >= 0]
+        if not len(rows) or not 1 < len(column.counts) < len(rows) / _FEWEST_IN_A_PLOT:
+            continue
+        if (rows.groupby("individual")["place"].nunique() > 1).mean() > 0.01:
+            continue
+        present = pd.crosstab(rows["place"], rows["census"]).to_numpy()
+        if ((present[:, :-1] >= _FEWEST_IN_A_PLOT) & (present[:, 1:] == 0)).any():
+            return [column]
+    return []

@@ -58,6 +58,7 @@ _WORDS = {
     "species": [
         r"(species|spp?|spec|taxon|taxa|especie|esp[eè]ce|genus|binomial|latin|scientific)( ?(name|code|id))?",
     ],
+    "stage": [r"(life )?stage|ontogeny|(stage|age) class"],
     "age": [r"age( (y|yr|yrs|years?))?"],
     "offspring": [r"(.* )?(offspring|off|lamb|pup|calf|kid|cub|chick|fawn|young|daughter|recruit|rec)s?( .*)?"],
 }
