@@ -11,20 +11,23 @@ import pandas as pd
 from ipmfit.messages import InputError, suggest
 from ipmfit.rates.groups import ALL
 from ipmfit.report.labels import Labels
-from ipmfit.report.rounding import Quantity, decimals_apart, decimals_for, interval_decimals
+from ipmfit.report.rounding import Quantity, brief, decimals_apart, decimals_for, interval_decimals
+from ipmfit.report.space import Axis, Space
+from ipmfit.report.words import spaced
 
 _MOST_FEATURED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """With no `group`, the rows of every group."""
+    """With no `group`, the rows of every group. With a `stage`, only its rows, in the tables that tell stages apart."""
 
     tables: Mapping[str, pd.DataFrame]
     group: str | None = None
     labels: Labels = field(default_factory=Labels)
+    stage: str | None = None
     _rows: dict[object, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
-    _views: dict[str | None, "View"] = field(default_factory=dict, init=False, repr=False)
+    _views: dict[object, "View"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def labelled(cls, tables: Mapping[str, pd.DataFrame]) -> "View":
@@ -36,6 +39,8 @@ class View:
             rows = self.tables[name]
             if self.group is not None and "group" in rows and not (in_group := rows["group"] == self.group).all():
                 rows = rows[in_group]
+            if self.stage is not None and "stage" in rows:
+                rows = rows[rows["stage"] == self.stage]
             self._rows[name] = rows
         return self._rows[name]
 
@@ -57,6 +62,43 @@ class View:
         if group not in self._views:
             self._views[group] = replace(self, group=group)
         return self._views[group]
+
+    def in_stage(self, stage: str | None) -> "View":
+        """One of several stages that have a size, by default the first. A model with one size is left as it is."""
+        stages = list(self.space.sizes)
+        if stage is not None and stage not in stages:
+            raise InputError(f"`{stage}` is not a stage that has a size.", fix=suggest(stage, stages))
+        if len(stages) == 1:
+            return self
+        stage = stage or stages[0]
+        if (key := ("stage", stage)) not in self._views:
+            self._views[key] = replace(self, stage=stage)
+        return self._views[key]
+
+    @property
+    def size_label(self) -> str:
+        return self.labels.size if self.stage is None else f"{self.labels.size}, {spaced(self.stage)}"
+
+    @cached_property
+    def space(self) -> Space:
+        return Space.of(self.mesh)
+
+    @property
+    def size_axis(self) -> Axis:
+        return self.space.sizes[self.stage] if self.stage else next(iter(self.space.sizes.values()))
+
+    def bounds(self, axis: str) -> pd.DataFrame:
+        """The rows of `bounds` in which this stage's size, or this trait, is widened."""
+        rows = self.rows("bounds")
+        return self.rows("bounds", axis=axis) if "axis" in rows else rows
+
+    def bounds_name(self, axis: str) -> str:
+        return "Bounds" if len(self.space.axes) == 1 else f"Bounds of {spaced(axis)}"
+
+    def told_bounds(self, axis: str, lower: float, upper: float) -> str:
+        if axis in self.space.traits:
+            return f"{brief(lower, 3)} to {brief(upper, 3)}"
+        return self.labels.size_range(lower, upper)
 
     @cached_property
     def groups(self) -> list[str]:

@@ -96,3 +96,33 @@ def crowded(finished):
 @pytest.fixture
 def axes():
     return Figure().subplots()
+
+
+@pytest.fixture(scope="session")
+def structured(finished):
+    """Two stages with sizes of their own, three ages and a trait, with no report."""
+    growth = {"family": "normal", "mean": "1 + 0.6 * size + 0.2 * quality", "sd": 0.6}
+    rates = {
+        "survival": "logistic(0.3 * size - 0.2 * age)",
+        "growth": growth,
+        "first_girth": {"family": "normal", "mean": "12 + size", "sd": 1.5},
+        "girth": {"family": "normal", "mean": "4 + 0.75 * size", "sd": 1.5},
+        "first_height": {"family": "normal", "mean": 2, "sd": 0.6},
+        "first_quality": {"family": "normal", "mean": 0, "sd": 0.6},
+    }
+    newborn = {"size": "first_height", "traits": {"quality": "first_quality"}}
+    paths = [
+        {"kind": "survival", "from": "young", "to": "young", "rate": "0.6 * survival", "size": "growth"},
+        {"kind": "survival", "from": "young", "to": "adult", "rate": "0.4 * survival", "size": "first_girth"},
+        {"kind": "survival", "from": "adult", "to": "adult", "rate": 0.8, "size": "girth"},
+        {"kind": "reproduction", "from": "adult", "to": "young", "rate": 0.5} | newborn,
+    ]
+    return run(
+        finished / "structured",
+        stages={"young": {"bounds": [-1, 6]}, "adult": {"bounds": [6, 26]}},
+        age={"last": 2},
+        traits={"quality": {"bounds": [-2.5, 2.5]}},
+        life_cycle=paths,
+        rates=rates,
+        mesh={"points": 24, "rule": "gauss-legendre"},
+    )

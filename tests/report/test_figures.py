@@ -33,8 +33,9 @@ def test_every_figure_is_drawn_and_recorded(fitted, grouped, crowded):
         assert {f"figures/{name}.{kind}" for name in drawn.index for kind in ("png", "svg")} <= saved <= recorded
 
 
-def test_the_shared_analyses_have_every_panel_between_them(fitted, grouped, crowded, banked):
-    drawn = {name for outcome in (fitted, grouped, crowded, banked) for name in Results(outcome.folder).figures}
+def test_the_shared_analyses_have_every_panel_between_them(fitted, grouped, crowded, banked, structured):
+    outcomes = (fitted, grouped, crowded, banked, structured)
+    drawn = {name for outcome in outcomes for name in Results(outcome.folder).figures}
     assert drawn == set(PANELS) == {"ltre", "ltre_by_size"}.union(*(recipe.panels for recipe in RECIPES.values()))
 
 

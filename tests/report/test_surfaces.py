@@ -23,7 +23,7 @@ def test_the_picture_of_p_is_survival_times_the_density_of_growth(tmp_path, axes
 
 
 def test_elasticity_integrates_to_one_with_the_strips(banked):
-    states, pixels = surface_pixels(View(StoredTables(banked.folder), "all"), "elasticity")
+    (states, _), pixels = surface_pixels(View(StoredTables(banked.folder), "all"), "elasticity")
     assert states.names == ["bank"]
     assert np.isfinite(pixels).sum() == (PIXELS + STRIP_PIXELS) ** 2
     assert np.nansum(pixels) * states.pixel**2 == pytest.approx(1, abs=0.01)  # less the ends that are not drawn
@@ -33,14 +33,14 @@ def test_an_end_class_is_drawn_only_if_it_holds_a_share_that_matters(tmp_path):
     view = View(StoredTables(run(tmp_path, rates=TUTORIAL, mesh={"bounds": [-3, 6]}).folder), "all")
     below, above = view["mesh"]["stable_share"].iloc[[0, -1]]
     assert below < 0.001 < 0.02 < above
-    states, pixels = surface_pixels(view, "elasticity")
+    (states, _), pixels = surface_pixels(view, "elasticity")
     assert states.names == ["above"]
     assert np.nansum(pixels) * states.pixel**2 == pytest.approx(1, abs=2e-3)
 
 
 def test_sensitivity_is_reproductive_value_times_the_stable_density(banked):
     view = View(StoredTables(banked.folder), "all")
-    states, pixels = surface_pixels(view, "sensitivity")
+    (states, _), pixels = surface_pixels(view, "sensitivity")
     mesh = view["mesh"]
     to_bank = np.nansum(pixels[-1]) * states.pixel  # the stable shares sum to 1
     assert to_bank == pytest.approx(mesh["reproductive_value"].iloc[-1], rel=2e-3)

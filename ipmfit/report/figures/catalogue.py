@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ipmfit.report.figures import (
     census,
+    classes,
     groups,
     kernel,
     life_cycle,
@@ -22,8 +23,8 @@ from ipmfit.report.view import View
 
 @dataclass(frozen=True)
 class Panel:
-    draw: Callable[..., Drawn]  # takes an `ax`, a `View`, and at most one option
-    applies: Callable[[View], object]  # a list gives the choices for the option
+    draw: Callable[..., Drawn]  # takes an `ax`, a `View`, and its options
+    applies: Callable[[View], object]  # a list gives the choices: each one option, or a tuple of them
     by_group: bool = True
 
     def groups(self, view: View) -> list[str]:
@@ -34,23 +35,36 @@ def _with(*tables: str) -> Callable[[View], bool]:
     return lambda view: view.has(*tables)
 
 
+def _by_stage(applies: Callable[[View], object]) -> Callable[[View], list[str]]:
+    """A panel for each stage that has a size, and that it applies to."""
+    return lambda view: [stage for stage in view.space.sizes if applies(view.in_stage(stage))]
+
+
 PANELS = {
     "census_numbers": Panel(census.census_numbers, census.has_years, by_group=False),
-    "census_sizes": Panel(census.census_sizes, census.has_sizes, by_group=False),
+    "census_sizes": Panel(
+        census.census_sizes, lambda view: census.has_sizes(view) and not view.space.has_several_sizes, by_group=False
+    ),
     "life_cycle": Panel(life_cycle.life_cycle, life_cycle.has_diagram),
     "vital_rate": Panel(rates.vital_rate, rates.drawable_rates),
+    "rate_by_class": Panel(classes.rate_by_class, classes.rates_by_class),
     "residuals": Panel(rates.residuals, rates.checkable_rates),
     "residual_quantiles": Panel(rates.residual_quantiles, lambda view: bool(rates.shaped_rates(view))),
-    "kernel": Panel(kernel.kernel, lambda view: ["P", "F", "K"] if view.has("kernel") else []),
-    "offspring": Panel(kernel.offspring, _with("kernel")),
-    "stable_sizes": Panel(structure.stable_sizes, structure.has_stable_sizes),
-    "stable_measures": Panel(structure.stable_measures, structure.has_measure),
-    "reproductive_value": Panel(structure.reproductive_value, structure.has_reproductive_value),
-    "life_expectancy": Panel(structure.life_expectancy, structure.has_life_expectancy),
+    "kernel": Panel(kernel.kernel, kernel.kernel_parts),
+    "offspring": Panel(kernel.offspring, _by_stage(kernel.has_offspring)),
+    "stable_sizes": Panel(structure.stable_sizes, _by_stage(structure.has_stable_sizes)),
+    "stable_measures": Panel(structure.stable_measures, _by_stage(structure.has_measure)),
+    "reproductive_value": Panel(structure.reproductive_value, _by_stage(structure.has_reproductive_value)),
+    "stable_structure": Panel(classes.stable_structure, classes.axes_of_structure),
+    "value_by_class": Panel(classes.value_by_class, classes.axes_of_structure),
+    "elasticity_by_class": Panel(classes.elasticity_by_class, classes.axes_of_structure),
+    "joint_structure": Panel(classes.joint_structure, classes.joint_axes),
+    "joint_elasticity": Panel(classes.joint_elasticity, classes.joint_axes),
+    "life_expectancy": Panel(structure.life_expectancy, _by_stage(structure.has_life_expectancy)),
     "survivorship": Panel(structure.survivorship, structure.has_life_table),
-    "sensitivity": Panel(sensitivity.sensitivity, sensitivity.has_surfaces),
-    "elasticity": Panel(sensitivity.elasticity, sensitivity.has_surfaces),
-    "elasticity_by_size": Panel(sensitivity.elasticity_by_size, sensitivity.has_path_elasticities),
+    "sensitivity": Panel(sensitivity.sensitivity, sensitivity.surfaces),
+    "elasticity": Panel(sensitivity.elasticity, sensitivity.surfaces),
+    "elasticity_by_size": Panel(sensitivity.elasticity_by_size, _by_stage(sensitivity.has_path_elasticities)),
     "coefficient_elasticities": Panel(sensitivity.coefficient_elasticities, sensitivity.has_coefficients),
     "projection": Panel(projection.projection, projection.has_projection),
     "trajectories": Panel(projection.trajectories, _with("trajectories")),
@@ -71,10 +85,10 @@ PANELS = {
     "history": Panel(years.history, years.has_history),
     "bootstrap": Panel(uncertainty.bootstrap, uncertainty.has_replicates),
     "variance_sources": Panel(uncertainty.variance_sources, _with("variance_sources")),
-    "mesh_convergence": Panel(numerics.mesh_convergence, _with("convergence")),
-    "mesh_error": Panel(numerics.mesh_error, _with("convergence")),
-    "retained_fraction": Panel(numerics.retained_fraction, numerics.has_losses),
-    "bounds": Panel(numerics.bounds, numerics.has_bounds),
+    "mesh_convergence": Panel(numerics.mesh_convergence, numerics.has_mesh),
+    "mesh_error": Panel(numerics.mesh_error, numerics.has_mesh),
+    "retained_fraction": Panel(numerics.retained_fraction, _by_stage(numerics.has_losses)),
+    "bounds": Panel(numerics.bounds, numerics.widened_axes),
 }
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
+from ipmfit.report.figures.rates import is_growth, leaving_stage
 from ipmfit.report.figures.sizes import size_axis, size_frame
 from ipmfit.report.figures.structure import size_curves
 from ipmfit.report.figures.style import Drawn
@@ -58,11 +59,11 @@ def rate_by_group(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     rows = view.rows("rate_curves", rate=rate)
     parts = list(rows.groupby("group", sort=False))
     name = label = worded(view.labels.rate(rate))
-    if (view.rows("paths", size=rate)["kind"] == "survival").any():  # on size itself, all groups hug the diagonal
+    if is_growth(view, rate):  # on size itself, all groups hug the diagonal
         rows = rows.assign(estimate=rows["estimate"] - rows["size"])
         label = f"{name}: change in {view.labels.modelled_size}"
         ax.axhline(0, **style.REFERENCE)
-    size_frame(ax, view, label)
+    size_frame(ax, leaving_stage(view, rate), label)
     if label == name and len(view.rows("paths", size=rate)):  # the sizes of offspring
         size_axis(ax.yaxis, view)
     if len(parts) <= _MOST_OVERLAID:
@@ -100,8 +101,9 @@ def ltre(ax: Axes, view: View, reference: str | None = None) -> Drawn:
     return Drawn(caption + style.with_intervals(rows["lower"]) + ".", alt, inches)
 
 
-def ltre_by_size(ax: Axes, view: View, reference: str | None = None) -> Drawn:
+def ltre_by_size(ax: Axes, view: View, reference: str | None = None, stage: str | None = None) -> Drawn:
     reference = style.chosen(reference, references(view))
+    view = view.in_stage(stage)
     rows = view.rows("ltre_by_size", reference=reference, kind="size")
     size_frame(ax, view, f"Contribution per unit of {view.labels.modelled_size}")
     ax.axhline(0, **style.REFERENCE)

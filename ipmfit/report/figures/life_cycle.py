@@ -12,6 +12,7 @@ from ipmfit.report.figures import style
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import significant
 from ipmfit.report.view import View
+from ipmfit.spec.rates import SIZE
 
 _RADIUS = 0.3  # of a stage in the diagram, where neighbours are 2 apart
 _MOST_STAGES = 7
@@ -47,7 +48,7 @@ def life_cycle(ax: Axes, view: View) -> Drawn:
     points_of_text = style.SMALL_POINTS - 1 if len(names) > 3 else style.SMALL_POINTS
     for name, place in places.items():
         ax.add_patch(Circle(_xy(place), _RADIUS, facecolor="#E3EFF7", edgecolor=style.INK, zorder=3))
-        words = "sized" if name == "size" else style.wrapped(name.replace("_", " "), 9, 2)
+        words = "sized" if name == SIZE else style.wrapped(name.replace("_", " "), 9, 2)
         ax.text(*_xy(place), words, ha="center", va="center", fontsize=points_of_text, zorder=4)
     looks = {"P": style.series(0), "F": style.series(1)}
     reached = [place + 1.1 * _RADIUS * side for place in places.values() for side in (1, -1, 1j, -1j)]

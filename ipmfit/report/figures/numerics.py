@@ -47,6 +47,10 @@ def _by_rule(ax: Axes, view: View, heights: np.ndarray) -> None:
     style.legend(ax, entries)
 
 
+def has_mesh(view: View) -> bool:
+    return view.has("convergence") and view.space.has_mesh
+
+
 def mesh_convergence(ax: Axes, view: View) -> Drawn:
     values = view["convergence"]["lambda"].to_numpy()
     mesh = view.mesh
@@ -85,7 +89,8 @@ def has_losses(view: View) -> bool:
     return view.has("eviction") and view["eviction"]["size"].notna().any()
 
 
-def retained_fraction(ax: Axes, view: View) -> Drawn:
+def retained_fraction(ax: Axes, view: View, stage: str | None = None) -> Drawn:
+    view = view.in_stage(stage)
     rows = view["eviction"].dropna(subset=["size", "retained"])
     size_frame(ax, view, "Fraction within the bounds")
     entries = []
@@ -97,25 +102,33 @@ def retained_fraction(ax: Axes, view: View) -> Drawn:
     ax.set_ylim(1 - 1.08 * depth, 1 + 0.05 * depth)
     style.legend(ax, entries)
     fate = {"none": "are lost", "renormalise": "are spread over the mesh", "ceiling": "enter the end classes"}
-    caption = "The fraction of next sizes that fall within the bounds, by size now. "
+    caption = (
+        f"The fraction of next {'values' if view.space.traits else 'sizes'} that fall within the bounds, by size now. "
+    )
     size = view.labels.shown_size(worst["size"], 3)
     alt = f"At worst {percent(worst['retained'], 3)} stay within the bounds, at size {size}."
     return Drawn(caption + f"The rest {fate[view.mesh['eviction']]}.", alt)
 
 
-def has_bounds(view: View) -> bool:
-    return view.has("bounds") and view["bounds"]["lambda"].notna().any()
+def widened_axes(view: View) -> list[str]:
+    return [axis for axis in view.space.axes if view.has("bounds") and view.bounds(axis)["lambda"].notna().any()]
 
 
-def bounds(ax: Axes, view: View) -> Drawn:
-    rows = view["bounds"]
+def bounds(ax: Axes, view: View, axis: str | None = None) -> Drawn:
+    axis = style.chosen(axis, widened_axes(view))
+    rows = view.bounds(axis)
     mesh = view.mesh
     entries = []
-    style.frame(ax, "Added at each end (% of the range)", _growth_label(view))
+    style.frame(
+        ax,
+        "Added at each end (% of the range)",
+        _growth_label(view),
+        view.bounds_name(axis) if len(view.space.axes) > 1 else "",
+    )
     for index, (correction, name) in enumerate(CORRECTIONS.items()):
         part = rows[rows["eviction"] == correction]
         entries.append((ax.plot(100 * part["padding"], part["lambda"], **style.series(index, markers=True))[0], name))
-    used = view.rows("bounds", eviction=mesh["eviction"], padding=0)
+    used = rows[(rows["eviction"] == mesh["eviction"]) & (rows["padding"] == 0)]
     entries.append((ax.plot(used["padding"], used["lambda"], **_USED)[0], "used"))
     low, high = rows["lambda"].min(), rows["lambda"].max()
     pad = max(0.08 * (high - low), 1e-4 - (high - low) / 2)  # or the noise of the mesh would look like a trend
@@ -124,7 +137,7 @@ def bounds(ax: Axes, view: View) -> Drawn:
     widest = rows.dropna(subset="lambda").iloc[-1]
     caption = (
         "λ under each correction for eviction, as the bounds widen. They start at "
-        f"{view.labels.size_range(mesh['lower'], mesh['upper'])}, and end at "
-        f"{view.labels.size_range(widest['lower'], widest['upper'])}."
+        f"{view.told_bounds(axis, *view.space.axes[axis].bounds)}, and end at "
+        f"{view.told_bounds(axis, widest['lower'], widest['upper'])}."
     )
     return Drawn(caption, f"Over all bounds and corrections, λ lies between {fixed(low, 4)} and {fixed(high, 4)}.")

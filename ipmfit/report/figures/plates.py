@@ -7,8 +7,8 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures.catalogue import PANELS
-from ipmfit.report.figures.groups import references
-from ipmfit.report.figures.kernel import surface_note
+from ipmfit.report.figures.groups import ltre, ltre_by_size, references
+from ipmfit.report.figures.kernel import averaging_note, surface_note
 from ipmfit.report.figures.layout import compose, letter, render
 from ipmfit.report.figures.numerics import density_note
 from ipmfit.report.figures.style import Drawn, house_style
@@ -35,14 +35,25 @@ RECIPES = {
     "census": Recipe("data", "The census", ("census_numbers", "census_sizes")),
     "life-cycle": Recipe("model", "The life cycle", ("life_cycle",)),
     "vital-rates": Recipe("model", "Vital rates", ("vital_rate",), 3),
+    "rates-by-class": Recipe("model", "Vital rates by age or trait", ("rate_by_class",), 3),
     "residuals": Recipe("model", "Checks of the fits", ("residuals", "residual_quantiles"), 3),
     "kernel": Recipe("model", "The kernel", ("kernel", "offspring"), note=surface_note),
     "stable-population": Recipe(
-        "population", "The stable population", ("stable_sizes", "stable_measures", "reproductive_value"), 3
+        "population",
+        "The stable population",
+        ("stable_sizes", "stable_measures", "reproductive_value"),
+        3,
+        averaging_note,
     ),
-    "life-history": Recipe("population", "Life history", ("survivorship", "life_expectancy")),
+    "structure": Recipe(
+        "population", "Stages, ages and traits", ("stable_structure", "value_by_class", "elasticity_by_class"), 3
+    ),
+    "joint-structure": Recipe("population", "Size with age or trait", ("joint_structure", "joint_elasticity")),
+    "life-history": Recipe("population", "Life history", ("survivorship", "life_expectancy"), note=averaging_note),
     "sensitivity": Recipe("influence", "Sensitivity and elasticity", ("sensitivity", "elasticity"), note=surface_note),
-    "elasticities": Recipe("influence", "Elasticities", ("elasticity_by_size", "coefficient_elasticities")),
+    "elasticities": Recipe(
+        "influence", "Elasticities", ("elasticity_by_size", "coefficient_elasticities"), note=averaging_note
+    ),
     "covariates": Recipe("influence", "λ along covariates", ("along",), 3),
     "projection": Recipe("future", "Projection", ("projection",)),
     "trajectories": Recipe("future", "Density-dependent trajectories", ("trajectories",)),
@@ -88,7 +99,10 @@ def _variants(name: str, view: View) -> list[Callable[[Axes], Drawn]]:
     panel = PANELS[name]
     choices = panel.applies(view)
     if isinstance(choices, list):
-        return [partial(_draw, panel.draw, view, [choice]) for choice in choices[:_MOST_CHOICES]]
+        return [
+            partial(_draw, panel.draw, view, choice if isinstance(choice, tuple) else [choice])
+            for choice in choices[:_MOST_CHOICES]
+        ]
     return [partial(_draw, panel.draw, view, [])] if choices else []
 
 
@@ -104,7 +118,8 @@ def _comparisons(view: View, words: dict[str, str]) -> Iterator[Plate]:
     for pair in pairs.loc[pairs["difference"].abs().nlargest(_MOST_PAIRS).index.sort_values()].itertuples():
         if pair.reference in references(group := view.of(pair.group)):
             panels: list[Callable[[Axes], Drawn]] = [
-                partial(_draw, PANELS[name].draw, group, [pair.reference]) for name in ("ltre", "ltre_by_size")
+                partial(_draw, ltre, group, [pair.reference]),
+                *(partial(_draw, ltre_by_size, group, [pair.reference, stage]) for stage in group.space.sizes),
             ]
             file = f"ltre--{words[pair.group]}--{words[pair.reference]}"
             yield Plate(file, "groups", f"Why {pair.group} differs from {pair.reference} (LTRE)", panels, 2)

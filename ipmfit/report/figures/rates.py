@@ -11,9 +11,9 @@ from ipmfit.messages import counted
 from ipmfit.report.figures import style
 from ipmfit.report.figures.sizes import size_frame, transition_frame
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.rounding import brief, significant
+from ipmfit.report.rounding import brief, in_words, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import worded
+from ipmfit.report.words import spaced, worded
 
 _MOST_POINTS = 2000  # more than this overprint, and are drawn as a density
 _GREYS = LinearSegmentedColormap.from_list("individuals", ["#E8E8E8", "#585858"])
@@ -41,6 +41,47 @@ def _bins(view: View, rate: str) -> pd.DataFrame:
     return rows.dropna(subset="size") if len(rows) else rows
 
 
+def leaving_stage(view: View, rate: str) -> View:
+    """The stage over whose sizes a rate is drawn."""
+    curve = view.rows("rate_curves", rate=rate)
+    return view.in_stage(curve["stage"].iloc[0] if "stage" in curve and len(curve) else None)
+
+
+def _arrival(view: View, rate: str) -> str | None:
+    """The stage whose size a distribution gives, or the trait."""
+    for path in view["paths"].to_dict("records"):
+        if path["size"] == rate:
+            return str(path["target"])
+        for trait, distribution in path.get("traits", ()):
+            if distribution == rate:
+                return str(trait)
+    return None
+
+
+def is_growth(view: View, rate: str) -> bool:
+    """Whether it gives survivors' next size on the scale of their present one."""
+    paths = view.rows("paths", size=rate, kind="survival")
+    return bool((paths["source"] == paths["target"]).any())
+
+
+def rate_frame(ax: Axes, view: View, rate: str, title: str) -> bool:
+    """The axes for a rate against size. Returns whether it gives sizes."""
+    leaving = leaving_stage(view, rate)
+    arrival = _arrival(view, rate)
+    about = view.rows("rates", rate=rate).iloc[0]
+    if arrival in view.space.sizes:
+        transition_frame(ax, leaving, title, view.in_stage(arrival))
+    elif arrival is not None:
+        size_frame(ax, leaving, f"{worded(arrival)} at t + 1", title)
+    elif about["family"] == "binomial":
+        size_frame(ax, leaving, "Probability", title)
+    elif view.rows("rate_curves", rate=rate)["spread_lower"].notna().any():  # a distribution that no path uses
+        size_frame(ax, leaving, "Value", title)
+    else:
+        size_frame(ax, leaving, "Count" if about["form"] == "fitted" else "Rate", title)
+    return arrival in view.space.sizes
+
+
 def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     rate = style.chosen(rate, drawable_rates(view))
     if len(view.rows("size_densities", rate=rate)):
@@ -48,38 +89,35 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     curve = view.rows("rate_curves", rate=rate)
     data = view.rows("rate_residuals", rate=rate)
     data = data.dropna(subset=["size", "observed"]) if len(data) else data
-    about = view.rows("rates", rate=rate).iloc[0]
-    gives_sizes = curve["spread_lower"].notna().any()
-    chance = about["family"] == "binomial"
-    title = _title(view, rate, len(data))
-    if gives_sizes:
-        transition_frame(ax, view, title)
-    elif chance:
-        size_frame(ax, view, "Probability", title)
-    else:
-        size_frame(ax, view, "Count" if about["form"] == "fitted" else "Rate", title)
+    is_distribution = curve["spread_lower"].notna().any()
+    chance = view.rows("rates", rate=rate)["family"].iloc[0] == "binomial"
+    gives_sizes = rate_frame(ax, view, rate, _title(view, rate, len(data)))
     ax.plot(curve["size"], curve["estimate"], color=style.BLUE, zorder=4)
-    said = [f"The line is the mean {view.labels.modelled_size}" if gives_sizes else "The line is the rate"]
+    said = ["The line is the mean" if is_distribution else "The line is the rate"]
+    if gives_sizes:
+        said[0] += f" {view.labels.modelled_size}"
+    if len(by_class := view.rows("rate_curves_by_state", rate=rate)):
+        said[0] += f" at a typical {in_words([spaced(axis) for axis in by_class['axis'].unique()])}"
     if curve["lower"].notna().any() and (curve["upper"] > curve["lower"]).any():
         ax.fill_between(curve["size"], curve["lower"], curve["upper"], zorder=3, **style.BAND)
         said[0] += ", with its 95% confidence band"
-    if gives_sizes:
+    if is_distribution:
         for limit in ("spread_lower", "spread_upper"):
             ax.plot(curve["size"], curve[limit], **style.series(1, color=style.BLUE, linewidth=0.8))
         said.append("dashes enclose 90% of individuals")
-        if (view.rows("paths", size=rate)["kind"] == "survival").any():
+        if is_growth(view, rate):
             ends = curve["size"].iloc[[0, -1]]
             ax.plot(ends, ends, color=style.INK, linewidth=0.6, linestyle=(0, (1, 2)), scaley=False)
             said.append("the dotted line marks no change")
     if len(data) and not chance:
         said.append(_individuals(ax, data["size"].to_numpy(), data["observed"].to_numpy()))
-    if len(bins := _bins(view, rate)) and not gives_sizes:
+    if len(bins := _bins(view, rate)) and not is_distribution:
         style.ranges(ax, bins["size"], bins["lower"], bins["upper"], zorder=5, linewidth=0.7)
         ax.plot(bins["size"], bins["observed"], "o", color=style.INK, markersize=2.8, zorder=5)
         said.append(f"black points are observed {'shares' if chance else 'means'} in bins of size, with 95% intervals")
     if chance:
         ax.set_ylim(-0.03, 1.03)
-    elif not gives_sizes:
+    elif not is_distribution:
         said += _fit_height(ax, curve, data, bins)
     first, last = curve.dropna(subset="estimate").iloc[[0, -1]].itertuples()
     size = view.labels.shown_size
@@ -130,26 +168,37 @@ def _edges(values: np.ndarray, most: int = 48) -> np.ndarray:
 def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
     curve = view.rows("size_densities", rate=rate)
     data = view.rows("rate_residuals", rate=rate)
-    size_frame(ax, view, "Density", _title(view, rate, len(data)))
+    arrival = _arrival(view, rate)
+    is_trait = arrival in view.space.traits
+    title = _title(view, rate, len(data))
+    if is_trait:
+        style.frame(ax, worded(str(arrival)), "Density", title)
+    else:
+        view = view.in_stage(arrival)
+        size_frame(ax, view, "Probability" if view.size_axis.whole_numbers else "Density", title)
+    whole_numbers = not is_trait and view.size_axis.whole_numbers
     caption = "The line is the model's distribution"
     if len(data):
         sizes = data["observed"].to_numpy()
         bins = int(np.clip(np.sqrt(len(sizes)), 6, min(24, max(len(np.unique(sizes)) // 2, 6))))
-        ax.stairs(*np.histogram(sizes, bins, density=True), fill=True, color=style.PALE)
+        edges = np.arange(sizes.min() - 0.5, sizes.max() + 1) if whole_numbers else np.histogram_bin_edges(sizes, bins)
+        ax.stairs(*np.histogram(sizes, edges, density=True), fill=True, color=style.PALE)
         caption += ", over a histogram of the data"
-    ax.plot(curve["size_next"], curve["density"], color=style.BLUE)
+    if whole_numbers:  # the bounds of a count lie far beyond its recruits
+        likely = curve.loc[curve["density"] >= 1e-4 * curve["density"].max(), "size_next"]
+        curve = curve[curve["size_next"] <= likely.max() + 1]
+    ax.plot(curve["size_next"], curve["density"], **style.series(0, markers=whole_numbers))
     ax.set_ylim(bottom=0)
     mode = curve["size_next"].iloc[int(curve["density"].fillna(0).argmax())]
-    return Drawn(
-        caption + ".", f"The distribution of {view.labels.rate(rate)} peaks at {view.labels.shown_size(mode)}."
-    )
+    shown = significant(mode, 2) if is_trait else view.labels.shown_size(mode)
+    return Drawn(caption + ".", f"The distribution of {view.labels.rate(rate)} peaks at {shown}.")
 
 
 def residuals(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     rate = style.chosen(rate, checkable_rates(view))
     bins = _bins(view, rate)
     flagged = view.rows("rate_checks", rate=rate, flagged=True).get("check", ())
-    size_frame(ax, view, "Quantile residual", _title(view, rate))
+    size_frame(ax, leaving_stage(view, rate), "Quantile residual", _title(view, rate))
     for level in (-1, 1):
         ax.axhline(level, **style.DOTTED)
     ax.axhline(0, **style.REFERENCE)

@@ -6,46 +6,50 @@ from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
 from ipmfit.report.figures.sizes import size_frame
-from ipmfit.report.figures.states import States
 from ipmfit.report.figures.structure import size_curves
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.figures.surface import draw_surface, peak, rasterise
+from ipmfit.report.figures.surface import Sides, blocks, draw_surface, peak, rasterise
 from ipmfit.report.rounding import significant
 from ipmfit.report.view import View
+from ipmfit.report.words import spaced
 
 _MOST_COEFFICIENTS = 15
 
 
-def has_surfaces(view: View) -> bool:
-    return view.has("surfaces") and view["surfaces"]["elasticity"].max() > 0
+def surfaces(view: View) -> list[str] | bool:
+    """Whether there is one to draw; or the blocks, where several stages have a size."""
+    if not (view.has("surfaces") and view["surfaces"]["elasticity"].max() > 0):
+        return False
+    return list(blocks(view)) if view.space.has_several_sizes else True
 
 
-def surface_pixels(view: View, column: str) -> tuple[States, np.ndarray]:
+def surface_pixels(view: View, column: str, block: str | None = None) -> tuple[Sides, np.ndarray]:
     """Sensitivity is a density in the size now; elasticity is one in both sizes."""
     rows = view["surfaces"]
     described = {f"to_{name}": name for name in ("kind", "stage", "size", "width")}
-    states = States.of(view, rows.loc[rows["from_state"] == 1, list(described)].rename(columns=described))
+    sides = Sides.of(view, rows.loc[rows["from_state"] == 1, list(described)].rename(columns=described), block)
     per_row = column == "elasticity"
     amounts = rows[column].fillna(0) * rows["from_width"].fillna(1) * (rows["to_width"].fillna(1) if per_row else 1)
     to, source = (rows[f"{end}_state"].to_numpy() - 1 for end in ("to", "from"))
-    return states, rasterise(states, to, source, amounts.to_numpy().clip(0), per_row=per_row, per_column=True)
+    return sides, rasterise(sides, to, source, amounts.to_numpy().clip(0), per_row=per_row, per_column=True)
 
 
-def _surface(ax: Axes, view: View, column: str, unit: str, caption: str) -> Drawn:
-    states, pixels = surface_pixels(view, column)
-    colours = draw_surface(ax, view, states, pixels, column.capitalize(), unit)
-    now, following = (view.labels.shown_size(size) for size in peak(states, pixels))
-    return Drawn(f"{caption} {colours}".strip(), f"The {column} is highest from size {now} to size {following}.")
+def _surface(ax: Axes, view: View, column: str, block: str | None, caption: str) -> Drawn:
+    sides, pixels = surface_pixels(view, column, block)
+    name = column.capitalize()
+    title = name if block is None else f"{name}, {spaced(block)}"
+    colours = draw_surface(ax, view, block, sides, pixels, title, f"{name} of λ")
+    return Drawn(f"{caption} {colours}".strip(), f"The {column} is highest {peak(view, sides, pixels)}.")
 
 
-def sensitivity(ax: Axes, view: View) -> Drawn:
+def sensitivity(ax: Axes, view: View, block: str | None = None) -> Drawn:
     caption = "How much λ would gain from more of each transition, even of one that never happens."
-    return _surface(ax, view, "sensitivity", "Sensitivity of λ", caption)
+    return _surface(ax, view, "sensitivity", block, caption)
 
 
-def elasticity(ax: Axes, view: View) -> Drawn:
-    caption = "Each transition's share of λ's response to proportional changes; the surface integrates to 1."
-    return _surface(ax, view, "elasticity", "Elasticity of λ", caption)
+def elasticity(ax: Axes, view: View, block: str | None = None) -> Drawn:
+    caption = "Each transition's share of λ's response to proportional changes; over the whole kernel they add up to 1."
+    return _surface(ax, view, "elasticity", block, caption)
 
 
 def has_path_elasticities(view: View) -> bool:
@@ -53,7 +57,8 @@ def has_path_elasticities(view: View) -> bool:
     return view.has(table) and view.rows(table, kind="size")["elasticity"].max() > 0
 
 
-def elasticity_by_size(ax: Axes, view: View) -> Drawn:
+def elasticity_by_size(ax: Axes, view: View, stage: str | None = None) -> Drawn:
+    view = view.in_stage(stage)
     rows = view.rows("path_elasticities_by_size", kind="size")
     rows = rows[rows["elasticity"].groupby(rows["path"]).transform("max") > 0]  # not the paths from a stage
     size_frame(ax, view, f"Elasticity per unit of {view.labels.modelled_size}")

@@ -18,13 +18,13 @@ _LARGEST_POWER = 100  # of ten. Bounds that were given on the wrong scale can go
 
 def size_frame(ax: Axes, view: View, y: str, title: str = "") -> None:
     """As `style.frame`, with size along the bottom."""
-    style.frame(ax, view.labels.size, y, title)
+    style.frame(ax, view.size_label, y, title)
     size_axis(ax.xaxis, view)
 
 
-def transition_frame(ax: Axes, view: View, title: str) -> None:
-    """The size at the next census against the size now."""
-    style.frame(ax, f"{view.labels.size} at t", f"{view.labels.size} at t + 1", title)
+def transition_frame(ax: Axes, view: View, title: str, arrival: View | None = None) -> None:
+    """The size at the next census against the size now. `arrival` is the stage that is arrived in, if another."""
+    style.frame(ax, f"{view.size_label} at t", f"{(arrival or view).size_label} at t + 1", title)
     size_axis(ax.xaxis, view)
     size_axis(ax.yaxis, view)
 
@@ -34,6 +34,8 @@ def size_axis(axis: Axis, view: View) -> None:
     if scale := view.labels.scale:
         axis.set_major_locator(_RoundMeasurements(scale))
         axis.set_major_formatter(FuncFormatter(lambda size, _: measurement_text(scale, size)))
+    elif view.size_axis.whole_numbers:
+        style.number_axis(axis, whole=True)
 
 
 def measurement_text(scale: LogScale, size: float) -> str:

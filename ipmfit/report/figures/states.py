@@ -35,13 +35,20 @@ class States:
     drawn: np.ndarray  # for each of the table's rows, whether it is among them
     bounds: tuple[float, float]
     scale: LogScale | None
+    whole_numbers: bool
 
     @classmethod
     def of(cls, view: View, rows: pd.DataFrame | None = None, *, stages: bool = True) -> Self:
+        """In the view of a stage, `rows` may hold other stages too, which are left out."""
         rows = view["mesh"] if rows is None else rows
         left_out = negligible_ends(view) if stages else [*negligible_ends(view), "stage"]
         drawn = ~rows["kind"].isin(left_out).to_numpy()
-        return cls(rows[drawn], drawn, (view.mesh["lower"], view.mesh["upper"]), view.labels.scale)
+        if view.stage is not None:
+            drawn &= (rows["stage"] == view.stage).to_numpy()
+        lower, upper = view.size_axis.bounds
+        if view.size_axis.whole_numbers:  # each is drawn as a cell about itself
+            lower, upper = np.ceil(lower) - 0.5, np.floor(upper) + 0.5
+        return cls(rows[drawn], drawn, (lower, upper), view.labels.scale, view.size_axis.whole_numbers)
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -117,7 +124,7 @@ class States:
         lower, upper = self.bounds[0] - 1e-6 * self.pixel, self.bounds[1] + 1e-6 * self.pixel
         if self.scale:
             return {size: measurement_text(self.scale, size) for size in round_sizes(self.scale, lower, upper)}
-        sizes = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*self.bounds))
+        sizes = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.whole_numbers).tick_values(*self.bounds))
         decimals = decimals_for(sizes[1] - sizes[0], 1)
         return {size: fixed(size, decimals) for size in sizes if lower <= size <= upper}
 

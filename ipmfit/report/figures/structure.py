@@ -27,7 +27,7 @@ def smoothed(rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
     inside = rows[rows["kind"] == "size"].dropna(subset=column)
     sizes = inside["size"].to_numpy()
     values = inside[column].to_numpy()
-    if not 20 <= len(sizes) <= 150:
+    if not 20 <= len(sizes) <= 150 or np.all(sizes % 1 == 0):
         return sizes, values
     at = np.linspace(sizes[0], sizes[-1], 240)
     return at, interpolate(sizes, values[:, None], at)[:, 0]
@@ -41,26 +41,30 @@ def size_curves(ax: Axes, view: View, rows: pd.DataFrame, by: str, column: str) 
 
 
 def _stable_curves(view: View) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each is a density among the individuals that have a size, whatever a seed bank holds."""
+    """Each is a density among the individuals of the stage, whatever a seed bank holds."""
     named = {"at equilibrium" if view.density_dependent else "stable": view["mesh"]}
     if view.has("scenarios_by_size"):
         scenarios = list(view["scenarios_by_size"].groupby("scenario", sort=False))
         named |= {f"“{name}”": rows for name, rows in scenarios if len(scenarios) <= _MOST_SCENARIOS}
     found = {}
     for name, rows in named.items():
-        staged = rows.loc[rows["kind"] == "stage", "stable_share" if "stable_share" in rows else "stable_density"]
+        sized = rows[rows["kind"] != "stage"]
+        share = (
+            sized["stable_share"] if "stable_share" in rows else sized["stable_density"] * sized["width"].fillna(1)
+        ).sum()
         sizes, density = smoothed(rows, "stable_density")
-        if len(sizes):
-            found[name] = sizes, density / (1 - staged.sum())
+        if len(sizes) and share > 0:
+            found[name] = sizes, density / share
     return found
 
 
-def stable_sizes(ax: Axes, view: View) -> Drawn:
+def stable_sizes(ax: Axes, view: View, stage: str | None = None) -> Drawn:
+    view = view.in_stage(stage)
     states = States.of(view, stages=False)
     entries: list[tuple[Artist, str]] = []
     size_frame(ax, view, "Density")
     caption = "The distribution of sizes that the population tends to"
-    if len(seen := view.rows("size_classes", stage="size")) and seen["start_share"].sum() > 0:
+    if len(seen := view.rows("size_classes", stage=view.size_axis.name)) and seen["start_share"].sum() > 0:
         edges = np.r_[seen["lower_size"], seen["upper_size"].iloc[-1]]
         heights = seen["start_share"] / seen["start_share"].sum() / np.diff(edges)
         observed = view["projection"]["start"].iloc[0] == "observed"
@@ -84,16 +88,19 @@ def stable_sizes(ax: Axes, view: View) -> Drawn:
     if len(stages := view.rows("mesh", kind="stage")):
         held = [f"{row.stage} holds {percent(row.stable_share)}" for row in stages.itertuples()]
         caption += f" Discrete stages are left out: of the whole population, {in_words(held)}."
+    if view.stage is not None:
+        caption += " Each stage's distribution has an area of 1."
     sizes, density = next(iter(curves.values()))
     return Drawn(caption, f"The stable distribution peaks at size {view.labels.shown_size(sizes[density.argmax()])}.")
 
 
 def has_measure(view: View) -> bool:
-    return bool(view.labels.measure) and has_stable_sizes(view) and view.mesh["upper"] < 50
+    return bool(view.labels.measure) and has_stable_sizes(view) and view.size_axis.bounds[1] < 50
 
 
-def stable_measures(ax: Axes, view: View) -> Drawn:
+def stable_measures(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     """The density of the measurement is that of size, over the slope of the measurement against size."""
+    view = view.in_stage(stage)
     scale = LogScale(view.labels.measure, view.labels.log_base or np.e, view.labels.log_offset)
     curves = {}
     for name, (sizes, density) in _stable_curves(view).items():
@@ -132,7 +139,8 @@ def has_reproductive_value(view: View) -> bool:
     return has_stable_sizes(view) and _has_values(view, "mesh", "reproductive_value")
 
 
-def reproductive_value(ax: Axes, view: View) -> Drawn:
+def reproductive_value(ax: Axes, view: View, stage: str | None = None) -> Drawn:
+    view = view.in_stage(stage)
     apart, alt = _by_state(ax, view, view["mesh"], "reproductive_value", "Reproductive value")
     caption = "What one individual adds to the future population, where the mean of the stable population is 1."
     return Drawn(f"{caption} {apart}".strip(), alt)
@@ -142,7 +150,8 @@ def has_life_expectancy(view: View) -> bool:
     return _has_values(view, "life_history_by_size", "life_expectancy")
 
 
-def life_expectancy(ax: Axes, view: View) -> Drawn:
+def life_expectancy(ax: Axes, view: View, stage: str | None = None) -> Drawn:
+    view = view.in_stage(stage)
     label = f"Life expectancy ({view.labels.steps})"
     apart, alt = _by_state(ax, view, view["life_history_by_size"], "life_expectancy", label)
     caption = "The number of censuses at which an individual can expect to be alive, the present one included."

@@ -4,44 +4,83 @@ An entry of the matrix is a density times the width of its node, and Gauss-Legen
 divided by their widths before they are drawn, and drawn at their sizes, not at their indices.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import PowerNorm
-from matplotlib.image import AxesImage
 
 from ipmfit.report.figures.sizes import transition_frame
 from ipmfit.report.figures.states import GAP_PIXELS, PIXELS, STRIP_PIXELS, States
-from ipmfit.report.figures.style import number_axis, wrapped
+from ipmfit.report.figures.style import chosen, number_axis, wrapped
 from ipmfit.report.rounding import brief
 from ipmfit.report.view import View
 
 _FEWEST_TO_SMOOTH = 20  # a coarser mesh is drawn as the cells that it is
 _TINY = 1e-12
+COLOURS = "YlGnBu"
 _COLOUR_SCALES = {1: "", 0.5: "Colours are on a square-root scale.", 0.25: "Colours are on a fourth-root scale."}
 
 
+class Sides(NamedTuple):
+    """The states along the two sides of a surface. They differ for a block that leads from one stage to another."""
+
+    now: States
+    following: States
+
+    @classmethod
+    def of(cls, view: View, rows: pd.DataFrame, block: str | None) -> Self:
+        return cls(*(States.of(view.in_stage(stage), rows) for stage in stages_of(view, block)))
+
+    def inner(self, pixels: np.ndarray) -> np.ndarray:
+        """Without the strips."""
+        return pixels[self.following.size_pixels, self.now.size_pixels]
+
+
+def blocks(view: View) -> dict[str, tuple[str, str]]:
+    """Where several stages have a size: each pair of them that a path joins, by a name such as `seedling to adult`."""
+    pairs = zip(view["paths"]["source"], view["paths"]["target"], strict=True)
+    sized = view.space.sizes
+    return {f"{source} to {target}": (source, target) for source, target in pairs if {source, target} <= set(sized)}
+
+
+def stages_of(view: View, block: str | None) -> tuple[str | None, str | None]:
+    """The stages that a block leads from and to."""
+    if block is None and not view.space.has_several_sizes:
+        return None, None
+    return blocks(view)[chosen(block, list(blocks(view)))]
+
+
 def rasterise(
-    states: States, to: np.ndarray, source: np.ndarray, amounts: np.ndarray, *, per_row: bool, per_column: bool
+    sides: Sides, to: np.ndarray, source: np.ndarray, amounts: np.ndarray, *, per_row: bool, per_column: bool
 ) -> np.ndarray:
     """Pixels, with NaN in the gaps between strips. `to` and `source` count states from 0.
 
     `per_row` says that the amounts add up over the rows that they go to, so that they are divided by the rows'
     widths; otherwise they are averaged. A strip counts as wide as it is drawn, so area times colour is the amount.
     """
-    drawn = states.drawn[to] & states.drawn[source]
-    renumbered = np.cumsum(states.drawn) - 1
-    to = renumbered[to[drawn]]
-    source = renumbered[source[drawn]]
-    amounts = amounts[drawn]
+    columns, rows = sides
+    drawn = rows.drawn[to] & columns.drawn[source]
+    to = (np.cumsum(rows.drawn) - 1)[to[drawn]]
+    source = (np.cumsum(columns.drawn) - 1)[source[drawn]]
+    weights = amounts[drawn]
+    if not per_row:
+        weights = weights * _widths(rows)[to]
+    if not per_column:
+        weights = weights * _widths(columns)[source]
+    row_cells, column_cells = _cells(rows), _cells(columns)
+    areas = np.outer(np.bincount(row_cells, _widths(rows)), np.bincount(column_cells, _widths(columns)))
+    totals = np.bincount(row_cells[to] * areas.shape[1] + column_cells[source], weights, areas.size)
+    rows_as_pixels = _to_pixels(rows, row_cells, totals.reshape(areas.shape) / areas)
+    return _to_pixels(columns, column_cells, rows_as_pixels.T).T
+
+
+def _widths(states: States) -> np.ndarray:
     widths = np.full(len(states.inside), states.strip)
     widths[states.inside] = states.widths
-    cell = _cells(states)
-    cells = cell[-1] + 1
-    weights = amounts * (1 if per_row else widths[to]) * (1 if per_column else widths[source])
-    totals = np.bincount(cell[to] * cells + cell[source], weights, cells**2).reshape(cells, cells)
-    spans = np.bincount(cell, widths)
-    rows_as_pixels = _to_pixels(states, cell, totals / np.outer(spans, spans))
-    return _to_pixels(states, cell, rows_as_pixels.T).T
+    return widths
 
 
 def _cells(states: States) -> np.ndarray:
@@ -57,7 +96,7 @@ def _to_pixels(states: States, cell: np.ndarray, values: np.ndarray) -> np.ndarr
     """Along the first axis."""
     inner = cell[states.inside]
     centres = states.bounds[0] + (np.arange(PIXELS) + 0.5) * states.pixel
-    if _FEWEST_TO_SMOOTH <= len(states.nodes) <= PIXELS:
+    if _FEWEST_TO_SMOOTH <= len(states.nodes) <= PIXELS and not states.whole_numbers:
         middle = interpolate(states.nodes, values[inner], centres)
     else:
         middle = values[inner[np.clip(np.searchsorted(states.edges, centres) - 1, 0, len(inner) - 1)]]
@@ -87,20 +126,25 @@ def interpolate(nodes: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.nda
     return found if signed else np.maximum(np.exp(found) - floor * (1 + 1e-9), 0)
 
 
-def draw_surface(ax: Axes, view: View, states: States, pixels: np.ndarray, title: str, unit: str) -> str:
+def draw_surface(
+    ax: Axes, view: View, block: str | None, sides: Sides, pixels: np.ndarray, title: str, unit: str
+) -> str:
     """Returns what the caption should say of the colours. They suit the sizes, whatever the strips hold."""
-    inner = pixels[states.size_pixels, states.size_pixels]
+    inner = sides.inner(pixels)
     shown = inner if np.nanmax(inner, initial=0) > 0 else pixels
     top = float(np.nanmax(shown, initial=0)) or 1.0
     power = _colour_power(dark_share=float(np.nanmean(shown > top / 5)))
-    transition_frame(ax, view, title)
+    source, target = stages_of(view, block)
+    transition_frame(ax, view.in_stage(source), title, view.in_stage(target))
     image = ax.imshow(
-        pixels, "YlGnBu", PowerNorm(power, 0, top), origin="lower", extent=states.extent * 2, interpolation="none"
-    )
-    ax.plot(states.bounds, states.bounds, color="#555555", linewidth=0.5, linestyle=(0, (1, 2)))
-    states.mark(ax, "x")
-    states.mark(ax, "y")
-    _colour_bar(ax, image, unit, top, power, exceeded=bool(np.nanmax(pixels, initial=0) > 1.05 * top))
+        pixels, COLOURS, PowerNorm(power, 0, top), origin="lower", extent=(*sides.now.extent, *sides.following.extent),
+        interpolation="none", aspect="equal" if source is None else "auto",
+    )  # fmt: skip
+    if source == target:
+        ax.plot(sides.now.bounds, sides.now.bounds, color="#555555", linewidth=0.5, linestyle=(0, (1, 2)))
+    sides.now.mark(ax, "x")
+    sides.following.mark(ax, "y")
+    colour_bar(ax, image, unit, top, power, exceeded=bool(np.nanmax(pixels, initial=0) > 1.05 * top))
     return _COLOUR_SCALES[power]
 
 
@@ -111,7 +155,7 @@ def _colour_power(dark_share: float) -> float:
     return 0.5 if dark_share >= 0.003 else 0.25
 
 
-def _colour_bar(ax: Axes, image: AxesImage, unit: str, top: float, power: float, *, exceeded: bool) -> None:
+def colour_bar(ax: Axes, image: ScalarMappable, unit: str, top: float, power: float, *, exceeded: bool) -> None:
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), extend="max" if exceeded else "neither")
     number_axis(bar.ax.yaxis)
     if power == 0.25:  # even steps would crowd at the top
@@ -127,8 +171,10 @@ def _colour_bar(ax: Axes, image: AxesImage, unit: str, top: float, power: float,
     )  # fmt: skip
 
 
-def peak(states: States, pixels: np.ndarray) -> tuple[float, float]:
-    """The sizes now and next at which a surface is highest."""
-    inner = np.nan_to_num(np.abs(pixels[states.size_pixels, states.size_pixels]))
+def peak(view: View, sides: Sides, pixels: np.ndarray) -> str:
+    """Where a surface is highest, in words."""
+    inner = np.nan_to_num(np.abs(sides.inner(pixels)))
     row, column = np.unravel_index(inner.argmax(), inner.shape)
-    return states.bounds[0] + (float(column) + 0.5) * states.pixel, states.bounds[0] + (float(row) + 0.5) * states.pixel
+    now = sides.now.bounds[0] + (float(column) + 0.5) * sides.now.pixel
+    following = sides.following.bounds[0] + (float(row) + 0.5) * sides.following.pixel
+    return f"from size {view.labels.shown_size(now)} to size {view.labels.shown_size(following)}"

@@ -39,18 +39,22 @@ def largest_other_effect(view: View) -> float:
 
 def _numerical(view: View) -> Iterator[Alternative]:
     mesh = view.mesh
-    yield Alternative(
-        "Mesh", f"{mesh['points']:,} {RULES[mesh['rule']]} points", "the best mesh tried", view.best_growth_rate
-    )
-    for row in view.rows("bounds", padding=0).to_dict("records"):
+    if view.space.has_mesh:
+        used = f"{mesh['points']:,} {RULES[mesh['rule']]} points"
+        yield Alternative("Mesh", used, "the best mesh tried", view.best_growth_rate)
+    if not view.has("bounds"):
+        return
+    for row in view.rows("bounds", padding=0).drop_duplicates("eviction").to_dict("records"):
         if row["eviction"] != mesh["eviction"]:
             names = CORRECTIONS[mesh["eviction"]], CORRECTIONS[row["eviction"]]
             yield Alternative("Eviction", *names, row["lambda"], reasonable=row["eviction"] != "none")
-    wider = view.rows("bounds", eviction=mesh["eviction"])
-    if len(wider) and len(wider := wider[(wider["padding"] > 0) & wider["lambda"].notna()]):
-        for row in wider.iloc[sorted({0, len(wider) - 1})].to_dict("records"):
-            used, other = (view.labels.size_range(bounds["lower"], bounds["upper"]) for bounds in (mesh, row))
-            yield Alternative("Bounds", used, other, row["lambda"])
+    for name, axis in view.space.axes.items():
+        rows = view.bounds(name)
+        wider = rows[(rows["eviction"] == mesh["eviction"]) & (rows["padding"] > 0) & rows["lambda"].notna()]
+        least_and_most = wider[wider["padding"].isin([wider["padding"].min(), wider["padding"].max()])]
+        for row in least_and_most.to_dict("records"):
+            other = view.told_bounds(name, row["lower"], row["upper"])
+            yield Alternative(view.bounds_name(name), view.told_bounds(name, *axis.bounds), other, row["lambda"])
 
 
 def _modelling(view: View) -> Iterator[Alternative]:

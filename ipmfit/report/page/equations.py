@@ -10,10 +10,12 @@ from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.families.base import Parameter
 from ipmfit.rates.rows import CENSUS, POOLED
 from ipmfit.report.page.blocks import Block, Equation, Equations, Table, Text, group_heading
+from ipmfit.report.page.states import state_sentences
 from ipmfit.report.rounding import brief, decimals_for, fixed, significant
 from ipmfit.report.view import View
 from ipmfit.spec.expressions import source
 from ipmfit.spec.formulas import parse_formula, term_source
+from ipmfit.spec.rates import SIZE
 
 _MOST_TERMS = 40
 _SPREADS = ("random sd", "random correlation")
@@ -27,7 +29,7 @@ _POLYNOMIALS = (
 
 
 def life_cycle(view: View) -> list[Block]:
-    staged = bool((view["paths"][["source", "target"]] != "size").any(axis=None))
+    staged = bool((view["paths"][["source", "target"]] != SIZE).any(axis=None))
     rows = [
         [
             path["name"],
@@ -35,6 +37,7 @@ def life_cycle(view: View) -> list[Block]:
             f"{path['source']} → {path['target']}" if staged else "",
             path["rate"],
             path["size"] if pd.notna(path["size"]) else "",
+            ", ".join(f"{trait}: {rate}" for trait, rate in path.get("traits", ())),
         ]
         for path in view["paths"].to_dict("records")
     ]
@@ -46,7 +49,8 @@ def life_cycle(view: View) -> list[Block]:
         logarithm = "log₁₀" if scale.base == 10 else "natural logarithm"
         added = f" plus {brief(scale.offset)}" if scale.offset else ""
         told += f" In the equations, `size` is the {logarithm} of {scale.name}{added}."
-    return [Text(told), Table(["Path", "Part of", "From and to", "Number per individual", "New size"], rows, "tttcc")]
+    headers = ["Path", "Part of", "From and to", "Number per individual", "New size", "New traits"]
+    return [Text(" ".join([told, *state_sentences(view)])), Table(headers, rows, "tttccc")]
 
 
 def equations(view: View) -> list[Block]:

@@ -6,10 +6,12 @@ from ipmfit.messages import counted
 from ipmfit.report.claims import wider_intervals
 from ipmfit.report.page.audit import sample
 from ipmfit.report.page.blocks import Block, Heading, Text
+from ipmfit.report.page.states import state_sentences
 from ipmfit.report.rounding import brief, in_words, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import INTERVALS, RULES, level
+from ipmfit.report.words import INTERVALS, RULES, level, spaced
 from ipmfit.spec.analysis import Analysis
+from ipmfit.spec.rates import SIZE
 
 # Each is listed if the paragraph cites it.
 _REFERENCES = {
@@ -66,9 +68,7 @@ def _model(view: View, analysis: Analysis, version: str) -> Iterator[str]:
         fate = "counted as dead" if dead else "left out of the fit of survival"
         lost = view["transitions"]["lost"].sum()
         yield f"Individuals that were never seen again, with no death recorded ({lost:,}), were {fate}."
-    paths = view["paths"].drop_duplicates("name")
-    if stages := sorted({*paths["source"], *paths["target"]} - {"size"}):
-        yield f"The model also had {counted(len(stages), 'discrete stage')} ({', '.join(stages)})."
+    yield from state_sentences(view.of(view.mesh["group"]), past=True)
     if analysis.life_cycle == "monocarpic":
         yield view.labels.suited("Flowering was fatal.")
     if analysis.life_cycle == "post-breeding":
@@ -119,15 +119,31 @@ def _rates(view: View) -> Iterator[str]:
             yield f"The covariate {row.covariate} entered the kernel {row.used}."
 
 
+def _ranges(view: View) -> str:
+    spaces = [view.of(group).space for group in view["mesh_choice"]["group"]]
+    if any(space != view.space for space in spaces):
+        return "over each group's observed range of sizes"
+    ranges = []
+    for name, axis in view.space.axes.items():
+        what = spaced(name)
+        if name in view.space.sizes:
+            what = "sizes" if name == SIZE else f"{what} sizes"
+        if not axis.lifelong:
+            ranges.append(f"for {what} from {brief(axis.bounds[0])} to {brief(axis.bounds[1])}")
+    return in_words(ranges)
+
+
 def _mesh(view: View) -> Iterator[str]:
     meshes = view["mesh_choice"]
-    bounds = f"from {brief(meshes['lower'].iloc[0])} to {brief(meshes['upper'].iloc[0])}"
-    if len(meshes.drop_duplicates(["lower", "upper"])) > 1:
-        bounds = "over each group's observed range"
-    rules = " or ".join(RULES[rule].replace("cdf", "cumulative-distribution") for rule in meshes["rule"].unique())
-    points = _spread(list(meshes["points"]))
-    told = f"We discretised the kernel for sizes {bounds}, with the {rules} rule on {points} points"
-    if (error := meshes["error"].max()) >= 0 and not view.density_dependent:
+    if not view.space.has_mesh:
+        told = f"The kernel had a class for each whole number, {_ranges(view)}"
+    else:
+        rules = " or ".join(RULES[rule].replace("cdf", "cumulative-distribution") for rule in meshes["rule"].unique())
+        points = _spread(list(meshes["points"]))
+        told = f"We discretised the kernel {_ranges(view)}, with the {rules} rule on {points} points"
+        if len(view.space.axes) > 1:
+            told += " for each continuous axis"
+    if (error := meshes["error"].max()) >= 0 and view.space.has_mesh and not view.density_dependent:
         told += ", which left a numerical error in λ of "
         told += "under 10⁻⁸" if error < 1e-8 else f"about {significant(error, 1)}"
     yield told + "."
