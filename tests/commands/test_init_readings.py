@@ -244,3 +244,10 @@ def test_ages_and_stages_are_offered_in_lines_that_run(tmp_path, offer):
     summary = analyse(**settings, bootstrap={"replicates": 0}).summary.set_index("quantity")
     # A quarter die, and 35 join about 145.
     assert summary.loc["lambda", "estimate"] == pytest.approx(0.99, abs=0.03)
+
+
+def test_an_offsprings_row_may_hold_its_parents_size(draft):
+    table = with_recruits_rows(ROWS, origin=lambda rows: np.where(rows["new"] & (rows["who"] % 2), "clonal", ""))
+    table.loc[table["origin"] == "clonal", "c"] = 30.0
+    table = table.rename(columns={"c": "size", "d": "size_next", "e": "surv"}).drop(columns=["a", "b"])
+    assert_counts(draft(table)[1], ROWS, YEARS[-2])

@@ -24,7 +24,8 @@ def find_breeding(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: F
         return [column for column in named if column.is_yearly or not wide]
 
     measured = sizes.now.measured
-    flag = next((column for column in usable("flowering") if column.is_flag and column.known.any()), None)
+    flags = [column for column in (*usable("flowering"), *usable("seeds")) if column.is_flag and column.known.any()]
+    flag = flags[0] if flags else None
     count = next((column for column in usable("seeds") if _is_count(column)), None)
     if flag and count and np.nansum(count.values[flag.values != 1]) > 0.2 * count.known.sum():
         flag = None  # it is of another time, or another kind of breeding
@@ -83,7 +84,7 @@ def _has_many_blanks(column: Candidate, rows: Array, fate: Fate) -> bool:
 def _flowering(flag: Candidate, measured: Array, fate: Fate) -> Guess:
     if flag.only_marks or _has_many_blanks(flag, measured, fate):
         return Guess(f"coalesce({flag.name}, 0)", "an empty cell is read as not flowering")
-    return Guess(flag.name, "is this flowering?" if flag.header.rank("flowering") else "")
+    return Guess(flag.name, "is this flowering?" if flag.header.rank("flowering") != 0 else "")
 
 
 def _flowering_stage(columns: Candidates, wide: bool) -> tuple[Candidate, list[str]] | None:

@@ -87,8 +87,8 @@ def _in_transitions(
     fate = _fate("survival", codes, f"ifelse({later.absent}, NA, 1)", later.measured)
     if share(~size.measured, fate.dead) > 0.25:  # those not yet born, and those long dead
         guess = fate.reading.columns["survival"]
-        doubt = "; ".join(filter(None, [guess.doubt, "a row with no size has no fate"]))
-        reading = Reading(columns={"survival": Guess(f"ifelse({size.absent}, NA, {guess.value})", doubt)})
+        guess = Guess(f"ifelse({size.absent}, NA, {guess.value})", guess.doubt)
+        reading = Reading(columns={"survival": guess.doubting("a row with no size has no fate")})
         test = f"{fate.dead_test} and not {size.absent}" if fate.dead_test else ""
         return replace(fate, reading=reading, dead=fate.dead & size.measured, dead_test=test)
     return fate

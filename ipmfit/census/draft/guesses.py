@@ -1,6 +1,6 @@
 """The entries of a draft, each with the reason to check it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ipmfit.spec.census import CensusSpec
 
@@ -12,6 +12,9 @@ class Guess:
     """Why the user should check it. Empty if we are sure."""
     used: bool = True
     """False for what is only offered, in a comment."""
+
+    def doubting(self, doubt: str) -> "Guess":
+        return replace(self, doubt=f"{self.doubt}; {doubt}" if self.doubt else doubt)
 
 
 @dataclass(frozen=True)

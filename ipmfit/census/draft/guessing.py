@@ -12,7 +12,7 @@ from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.individuals import Timeline, find_individuals
 from ipmfit.census.draft.layouts import open_columns
 from ipmfit.census.draft.populations import by_species, find_species, narrowed, unfinished_years, without_strays
-from ipmfit.census.draft.recruits import possible_recruits
+from ipmfit.census.draft.recruits import possible_recruits, with_parents_size
 from ipmfit.census.draft.sizes import Sizes, find_sizes
 from ipmfit.census.draft.states import offer_age, offer_stages
 from ipmfit.census.formats.sheets import Sheet
@@ -35,7 +35,7 @@ def guess_census(sheets: Sequence[Sheet]) -> Reading:
 
     fate = find_fate(columns, timeline, sizes, wide)
     reading |= sizes.reading(fate.dead, fate.dead_test if sizes.next or not fate.looks_forward else "")
-    reading |= fate.reading
+    reading = with_parents_size(reading | fate.reading, columns, sizes, fate)
     reading |= find_breeding(columns, timeline, sizes, fate, wide)
     if not sizes.next and not wide:
         reading = without_strays(reading, timeline, sizes.now.measured | fate.dead)

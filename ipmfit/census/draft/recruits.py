@@ -115,6 +115,24 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
     return readings
 
 
+def with_parents_size(reading: Reading, columns: Candidates, sizes: Sizes, fate: Fate) -> Reading:
+    """On an offspring's own row, the size may be its parent's. The row then has two sizes, but no fate."""
+    if not sizes.next or fate.known is None:
+        return reading
+    fateless = sizes.now.measured & sizes.next.measured & ~fate.known
+    for column in columns.free():
+        named = column.header.suggests("offspring", "recruit")
+        codes = [code for code in column.codes if named or Header.of(code).suggests("recruit")]
+        codes = [code for code in codes if share(fateless, column.codes[code] & sizes.now.measured) > 0.9]
+        if codes:
+            size = reading.columns["size"]
+            count = (column.rows_with(codes) & fateless).sum()
+            doubt = f"{count:,} rows with no fate are read as recruits, and their size as their parent's"
+            guess = Guess(f"ifelse({column.full_test(codes)}, NA, {size.value})", size.doubt).doubting(doubt)
+            return reading | Reading(columns={"size": guess})
+    return reading
+
+
 def _in_sightings(marks: list[_Mark], newcomers: _Newcomers, size: Candidate) -> list[Reading]:
     for mark in marks:
         if newcomers.marked_by(mark):

@@ -84,8 +84,8 @@ class Sizes:
             columns["size_next"] = Guess(self.on_scale(self.next, no_zeros))
         if dead_test and (count := (dead & last.measured & self.now.measured).sum()) >= _ENOUGH:
             role = "size_next" if self.next else "size"
-            doubt = "; ".join(filter(None, [columns[role].doubt, f"{count:,} sizes of the dead are left out"]))
-            columns[role] = Guess(f"ifelse({dead_test}, NA, {columns[role].value})", doubt)
+            living = Guess(f"ifelse({dead_test}, NA, {columns[role].value})", columns[role].doubt)
+            columns[role] = living.doubting(f"{count:,} sizes of the dead are left out")
         return Reading(columns=columns)
 
     def on_scale(self, size: Size, no_zeros: bool) -> str:

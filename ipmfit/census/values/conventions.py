@@ -51,7 +51,7 @@ _WORDS = {
     ],
     "recruit": [
         r"(is |new |recorded )?(recruit|recruited|recruits)",
-        r"(is |new |recorded )?(seedling|sdlg|sdl|newborn)",
+        r"(is |new |recorded )?(seedling|sdlg|sdl|newborn|clonal|clone)",
         r"(is )?new( ?(plant|ind|individual))?",
     ],
     "birth": [r"(.* )?(birth|born|yob|cohort|hatch(ed|ing)?|emerge(d|nce)?|germination|recruitment)( .*)?"],
