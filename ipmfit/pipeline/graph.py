@@ -61,12 +61,13 @@ def _has_year_kernels(plan: Plan) -> bool:
     return asked or "year" in analysis.by or "year" in json.dumps(settings(analysis, ("rates", "life_cycle")))
 
 
+_MODEL_KEYS = ("life_cycle", "stages", "age", "traits", "parameters", "rates", "covariates", "by")
 _QUESTIONS = ("analysis", "groups", "years", "history")
 # In an order in which they can run. A stage that does not apply is simply not waited for,
 # and passes on no keys: so those that use the seed or the level name `bootstrap` themselves.
 STAGES = {
     "census": Stage("reading the census", (), ("census", "tables"), _has_data),
-    "fit": Stage("fitting the vital rates", ("census",), ("life_cycle", "parameters", "rates", "covariates", "by")),
+    "fit": Stage("fitting the vital rates", ("census",), _MODEL_KEYS),
     "mesh": Stage("refining the mesh", ("fit",), ("mesh",)),
     "kernel": Stage("building the kernel", ("mesh",)),
     "eviction": Stage("measuring eviction", ("mesh",)),

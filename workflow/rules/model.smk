@@ -91,7 +91,11 @@ rule kernel:
     input:
         reads("kernel", files=MODEL),
     output:
-        writes("kernel", always=["kernel", "mesh"], where_they_apply=["rate_curves", "size_densities"]),
+        writes(
+            "kernel",
+            always=["kernel", "mesh"],
+            where_they_apply=["rate_curves", "rate_curves_by_state", "size_densities", "structure", "joint_structure"],
+        ),
     log:
         wiring.log("kernel"),
     params:
