@@ -1,0 +1,1 @@
+"""What the `environment` section says: the things that vary from step to step, and how."""
