@@ -3,9 +3,12 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 from ipmfit.spec.rates import SIZE
+
+_SLIVER = 0.005  # of the range
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,14 @@ class Axis:
     name: str
     bounds: tuple[float, float]
     kind: str = "continuous"
+    breaks: tuple[float, ...] = ()
+
+    @property
+    def slivers(self) -> list[tuple[float, float]]:
+        """The narrow panels of the mesh that hold an exact size, such as one that all recruits have."""
+        narrow = _SLIVER * (self.bounds[1] - self.bounds[0])
+        edges = sorted({*self.bounds, *self.breaks})
+        return [(start, end) for start, end in pairwise(edges) if end - start < narrow]
 
     @property
     def whole_numbers(self) -> bool:
@@ -38,7 +49,10 @@ class Space:
             return cls({SIZE: Axis(SIZE, (mesh_choice.get("lower", 0), mesh_choice.get("upper", 1)))}, {})
         stored = json.loads(mesh_choice["space"])
         sizes, traits = (
-            {axis["name"]: Axis(axis["name"], tuple(axis["bounds"]), axis["kind"]) for axis in stored[key]}
+            {
+                axis["name"]: Axis(axis["name"], tuple(axis["bounds"]), axis["kind"], tuple(axis["breaks"]))
+                for axis in stored[key]
+            }
             for key in ("size_axes", "trait_axes")
         )
         return cls(sizes, traits, stored["ages"])

@@ -124,5 +124,5 @@ def structured(finished):
         traits={"quality": {"bounds": [-2.5, 2.5]}},
         life_cycle=paths,
         rates=rates,
-        mesh={"points": 24, "rule": "gauss-legendre"},
+        mesh={"points": 20, "rule": "gauss-legendre"},
     )

@@ -61,6 +61,14 @@ def test_the_methods_and_the_choices_name_each_axis(structured):
     assert (used["Bounds of adult"], used["Bounds of quality"]) == ("6 to 26", "−2.5 to 2.5")
 
 
+def test_recruits_of_one_exact_size_are_not_lost_between_the_pixels(tmp_path, axes):
+    rates = TUTORIAL | {"flowering": 1, "seeds": 1, "establishment": 0.4}
+    rates["recruit_size"] = {"family": "normal", "mean": 2, "sd": 0}
+    results = Results(run(tmp_path, rates=rates, mesh={"bounds": [0, 10], "eviction": "none"}).folder)
+    pixels = np.asarray(results.plot("kernel", axes, part="F").images[0].get_array())
+    assert pixels.sum(axis=0) * 10 / PIXELS == pytest.approx(np.full(PIXELS, 0.4))
+
+
 def test_whole_numbers_are_said_to_have_no_mesh(tmp_path):
     counts = {
         "growth": {"family": "poisson", "mean": "1 + 0.7 * size"},

@@ -97,7 +97,7 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     if gives_sizes:
         said[0] += f" {view.labels.modelled_size}"
     if len(by_class := view.rows("rate_curves_by_state", rate=rate)):
-        said[0] += f" at a typical {in_words([spaced(axis) for axis in by_class['axis'].unique()])}"
+        said[0] += _at_typical(by_class)
     if curve["lower"].notna().any() and (curve["upper"] > curve["lower"]).any():
         ax.fill_between(curve["size"], curve["lower"], curve["upper"], zorder=3, **style.BAND)
         said[0] += ", with its 95% confidence band"
@@ -115,6 +115,9 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
         style.ranges(ax, bins["size"], bins["lower"], bins["upper"], zorder=5, linewidth=0.7)
         ax.plot(bins["size"], bins["observed"], "o", color=style.INK, markersize=2.8, zorder=5)
         said.append(f"black points are observed {'shares' if chance else 'means'} in bins of size, with 95% intervals")
+        if len(by_class):  # age and size go together, so the line is no guide to the fit
+            ax.plot(bins["size"], bins["fitted"], "x", color=style.VERMILION, markersize=3, zorder=6)
+            said.append("crosses are what the model expects of those same individuals")
     if chance:
         ax.set_ylim(-0.03, 1.03)
     elif not is_distribution:
@@ -124,6 +127,10 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     start, end = (size(row.estimate) if gives_sizes else significant(row.estimate, 2) for row in (first, last))
     alt = f"{_title(view, rate)} goes from {start} at size {size(first.size)} to {end} at {size(last.size)}."
     return Drawn("; ".join(said) + ".", alt)
+
+
+def _at_typical(by_class: pd.DataFrame) -> str:
+    return f" at a typical {in_words([spaced(axis) for axis in by_class['axis'].unique()])}"
 
 
 def _title(view: View, rate: str, rows: int = 0) -> str:
@@ -170,14 +177,15 @@ def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
     data = view.rows("rate_residuals", rate=rate)
     arrival = _arrival(view, rate)
     is_trait = arrival in view.space.traits
+    whole_numbers = not is_trait and view.in_stage(arrival).size_axis.whole_numbers
     title = _title(view, rate, len(data))
     if is_trait:
         style.frame(ax, worded(str(arrival)), "Density", title)
     else:
-        view = view.in_stage(arrival)
-        size_frame(ax, view, "Probability" if view.size_axis.whole_numbers else "Density", title)
-    whole_numbers = not is_trait and view.size_axis.whole_numbers
+        size_frame(ax, view.in_stage(arrival), "Probability" if whole_numbers else "Density", title)
     caption = "The line is the model's distribution"
+    if len(by_class := view.rows("rate_curves_by_state", rate=rate)):
+        caption += _at_typical(by_class)
     if len(data):
         sizes = data["observed"].to_numpy()
         bins = int(np.clip(np.sqrt(len(sizes)), 6, min(24, max(len(np.unique(sizes)) // 2, 6))))

@@ -66,6 +66,8 @@ def elasticity_by_size(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     ax.set_ylim(bottom=0)
     most = rows.iloc[int(rows["elasticity"].argmax())]
     caption = "The elasticity of λ to each path of the life cycle, by the size that individuals start from."
+    if view.size_axis.slivers:
+        caption += " Individuals of one exact size are left out."
     return Drawn(
         caption, f"The elasticity is highest for {most['path']}, at size {view.labels.shown_size(most['size'])}."
     )

@@ -36,6 +36,7 @@ class States:
     bounds: tuple[float, float]
     scale: LogScale | None
     whole_numbers: bool
+    has_slivers: bool
 
     @classmethod
     def of(cls, view: View, rows: pd.DataFrame | None = None, *, stages: bool = True) -> Self:
@@ -45,10 +46,11 @@ class States:
         drawn = ~rows["kind"].isin(left_out).to_numpy()
         if view.stage is not None:
             drawn &= (rows["stage"] == view.stage).to_numpy()
-        lower, upper = view.size_axis.bounds
-        if view.size_axis.whole_numbers:  # each is drawn as a cell about itself
+        axis = view.size_axis
+        lower, upper = axis.bounds
+        if axis.whole_numbers:  # each is drawn as a cell about itself
             lower, upper = np.ceil(lower) - 0.5, np.floor(upper) + 0.5
-        return cls(rows[drawn], drawn, (lower, upper), view.labels.scale, view.size_axis.whole_numbers)
+        return cls(rows[drawn], drawn, (lower, upper), view.labels.scale, axis.whole_numbers, bool(axis.slivers))
 
     @cached_property
     def inside(self) -> np.ndarray:

@@ -33,8 +33,16 @@ def smoothed(rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
     return at, interpolate(sizes, values[:, None], at)[:, 0]
 
 
+def outside_slivers(view: View, rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the exact sizes, at which a density is a spike."""
+    for start, end in view.size_axis.slivers:
+        rows = rows[~rows["size"].between(start, end)]
+    return rows
+
+
 def size_curves(ax: Axes, view: View, rows: pd.DataFrame, by: str, column: str) -> None:
     """A smooth line against size for each rate or path."""
+    rows = outside_slivers(view, rows)
     lines = [(name, *smoothed(part, column)) for name, part in rows.groupby(by, sort=False)]
     points = pd.concat([pd.DataFrame({by: name, "size": sizes, column: values}) for name, sizes, values in lines])
     style.curves(ax, points, by, "size", column, view.labels.rate)
@@ -52,7 +60,7 @@ def _stable_curves(view: View) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         share = (
             sized["stable_share"] if "stable_share" in rows else sized["stable_density"] * sized["width"].fillna(1)
         ).sum()
-        sizes, density = smoothed(rows, "stable_density")
+        sizes, density = smoothed(outside_slivers(view, rows), "stable_density")
         if len(sizes) and share > 0:
             found[name] = sizes, density / share
     return found
@@ -75,8 +83,13 @@ def stable_sizes(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     caption += "."
     if len(curves) > 1:
         caption += " Names in quotes are scenarios."
+    sized = view["mesh"].loc[view["mesh"]["kind"] != "stage", "stable_share"].sum()
+    for start, end in view.size_axis.slivers:
+        share = states.rows.loc[states.rows["size"].between(start, end), "stable_share"].sum() / sized
+        if share > 0.01:
+            ax.axvline((start + end) / 2, color=style.BLUE)
+            caption += f" The upright line marks the {percent(share)} that have exactly one size."
     if states.names:
-        sized = view["mesh"].loc[view["mesh"]["kind"] != "stage", "stable_share"].sum()
         shares = states.rows["stable_share"].to_numpy()[~states.inside] / sized
         ax.bar(states.places, shares / states.strip, states.strip, color=style.BLUE)
         beyond = [f"{percent(share)} {name}" for name, share in zip(states.names, shares, strict=True)]

@@ -96,7 +96,11 @@ def _to_pixels(states: States, cell: np.ndarray, values: np.ndarray) -> np.ndarr
     """Along the first axis."""
     inner = cell[states.inside]
     centres = states.bounds[0] + (np.arange(PIXELS) + 0.5) * states.pixel
-    if _FEWEST_TO_SMOOTH <= len(states.nodes) <= PIXELS and not states.whole_numbers:
+    if states.has_slivers:  # they would fall between the pixels' centres, so each pixel gets the mean of what it covers
+        pixel_edges = np.linspace(*states.bounds, PIXELS + 1)
+        covered = np.diff(np.clip(pixel_edges[:, None], states.edges[:-1], states.edges[1:]), axis=0)
+        middle = covered @ values[inner] / states.pixel
+    elif _FEWEST_TO_SMOOTH <= len(states.nodes) <= PIXELS and not states.whole_numbers:
         middle = interpolate(states.nodes, values[inner], centres)
     else:
         middle = values[inner[np.clip(np.searchsorted(states.edges, centres) - 1, 0, len(inner) - 1)]]

@@ -121,7 +121,7 @@ def _rates(view: View) -> Iterator[str]:
 
 def _ranges(view: View) -> str:
     spaces = [view.of(group).space for group in view["mesh_choice"]["group"]]
-    if any(space != view.space for space in spaces):
+    if len({tuple(axis.bounds for axis in space.axes.values()) for space in spaces}) > 1:
         return "over each group's observed range of sizes"
     ranges = []
     for name, axis in view.space.axes.items():
