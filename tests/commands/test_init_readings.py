@@ -251,3 +251,24 @@ def test_an_offsprings_row_may_hold_its_parents_size(draft):
     table.loc[table["origin"] == "clonal", "c"] = 30.0
     table = table.rename(columns={"c": "size", "d": "size_next", "e": "surv"}).drop(columns=["a", "b"])
     assert_counts(draft(table)[1], ROWS, YEARS[-2])
+
+
+def test_a_year_with_no_first_sizes_is_not_one_of_recruits(draft):
+    table = with_recruits_rows(ROWS).rename(columns={"c": "size_t0", "d": "size_t1", "e": "surv_t1"})
+    found = draft(table.assign(size_t0=table["size_t0"].where(table["b"] > YEARS[0])))[1]
+    later = ROWS[ROWS["when"].between(YEARS[1], YEARS[-2])]
+    assert (found["survival"] == 0).sum() == (~later["lives"]).sum()
+    assert found["recruit"].sum() == 3 * 35
+
+
+def test_a_plant_whose_stems_all_flower_is_not_gone(draft):
+    stems = (ROWS["now"] // 6).clip(lower=1)
+    flowering = stems.where((ROWS["who"] + ROWS["when"]) % 3 == 0, 0)
+    columns = {"tag": ROWS["who"], "year": ROWS["when"], "stems": stems - flowering, "infl": flowering}
+    found = draft(pd.DataFrame(columns))[1]
+    assert found["size"].sum() == stems[ROWS["when"] < YEARS[-1]].sum()
+
+
+def test_of_two_sizes_the_one_that_the_next_size_repeats_is_taken(draft):
+    columns = {"size": (ROWS["now"] - 20) / 5, "sizeNext": ROWS["later"], "size_raw": ROWS["now"]}
+    assert_counts(draft(transitions(ROWS, **columns).drop(columns=["c", "d"]))[1], ROWS, YEARS[-1])

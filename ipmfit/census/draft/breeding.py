@@ -24,8 +24,8 @@ def find_breeding(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: F
         return [column for column in named if column.is_yearly or not wide]
 
     measured = sizes.now.measured
-    flags = [column for column in (*usable("flowering"), *usable("seeds")) if column.is_flag and column.known.any()]
-    flag = flags[0] if flags else None
+    flags = usable("flowering") + [column for column in usable("seeds") if not _is_count(column)]
+    flag = next((column for column in flags if column.is_flag and column.known.any()), None)
     count = next((column for column in usable("seeds") if _is_count(column)), None)
     if flag and count and np.nansum(count.values[flag.values != 1]) > 0.2 * count.known.sum():
         flag = None  # it is of another time, or another kind of breeding

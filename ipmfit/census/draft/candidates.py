@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -116,6 +117,14 @@ class Candidate:
         codes = self.counts.index if len(self.counts) <= _MOST_CODES else self.words if self.is_numeric else []
         keys = np.array(self.column.keys.to_pylist(), object) if len(codes) else np.array([])
         return {code: (keys == code)[self.column.codes] for code in codes[:_MOST_CODES]}
+
+    def plus(self, other: "Candidate") -> "Candidate":
+        """The sum of two counts, as if it were a column."""
+        total = copy(self)
+        total.name = f"({self.name} + {other.name})"
+        total.values = self.values + other.values
+        total.known = total.values[np.isfinite(total.values)]
+        return total
 
     def a_step_later(self, following: Array) -> Array:
         """The value in the row that follows each, as `History.following` gives it."""

@@ -123,7 +123,9 @@ def _says_dead(column: Candidate, code: str) -> bool:
     if column.is_flag:
         asks_if_dead = column.header.suggests("dead") and not any(word in column.counts for word in _DEATH)
         return code == ("1" if asks_if_dead else "0") and _is_named(column)
-    return code in DEAD and (_is_named(column) or len(code) > 3)
+    if _is_named(column):
+        return code in DEAD or (bool(set(code.split()) & set(_DEATH)) and not _says_not_found(code))
+    return code in DEAD and len(code) > 3
 
 
 def _says_not_found(code: str) -> bool:

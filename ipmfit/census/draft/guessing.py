@@ -11,7 +11,7 @@ from ipmfit.census.draft.fates import Fate, find_fate
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.individuals import Timeline, find_individuals
 from ipmfit.census.draft.layouts import open_columns
-from ipmfit.census.draft.populations import by_species, find_species, narrowed, unfinished_years, without_strays
+from ipmfit.census.draft.populations import by_species, find_species, without_half_years, without_strays
 from ipmfit.census.draft.recruits import possible_recruits, with_parents_size
 from ipmfit.census.draft.sizes import Sizes, find_sizes
 from ipmfit.census.draft.states import offer_age, offer_stages
@@ -73,17 +73,10 @@ def _unmap_plot_if_all_were_visited(reading: Reading, timeline: Timeline) -> Non
 
 def _completed(reading: Reading, columns: Candidates, timeline: Timeline, sizes: Sizes, fate: Fate) -> Reading:
     """With the entries that depend on how the recruits are read."""
-    if "newborns" in reading.keys:
-        if len(np.unique(timeline.censuses[np.isfinite(timeline.censuses)])) == 1:
-            reading.columns["year"] = Guess("NA", "with one year, its newborns stand for those of the next")
-    elif sizes.next and (years := unfinished_years(timeline, sizes, fate)):
-        spelt = ", ".join(f"{year:.10g}" for year in years)
-        test = (
-            f"year not in [{spelt}]"
-            if np.isfinite(timeline.censuses).all()
-            else f"coalesce(year not in [{spelt}], TRUE)"
-        )
-        reading = narrowed(reading, test, f"no fates are known after {spelt}")
+    if "newborns" in reading.keys and len(np.unique(timeline.censuses[np.isfinite(timeline.censuses)])) == 1:
+        reading.columns["year"] = Guess("NA", "with one year, its newborns stand for those of the next")
+    if sizes.next:
+        reading = without_half_years(reading, timeline, sizes, fate)
     # A header that has one of our names would be used unasked.
     layout = str(reading.keys["layout"].value)
     for role in ROLES[layout]:

@@ -79,6 +79,7 @@ class _Key:
         same_census = np.bincount(sighting)[sighting]
         same_individual = np.bincount(individual)[individual]
         self.rows = max(len(individual), 1)
+        self.tags_most = self.rows > dated.sum() / 2
         self.repeats = len(sighting) - len(np.unique(sighting))
         self.links = int(((same_census == 1) & (same_individual > 1)).sum())
         self.score = self.links - self.repeats
@@ -89,7 +90,7 @@ class _Key:
 
     @property
     def is_convincing(self) -> bool:
-        return self.links_censuses and self.repeats < _FEW_REPEATS * self.rows
+        return self.tags_most and self.links_censuses and self.repeats < _FEW_REPEATS * self.rows
 
 
 def _combined(labels: list[Array]) -> Array:
@@ -235,7 +236,7 @@ def _visited_apart(
     """A column whose header says nothing is the plot if whole groups of it are missing from some censuses."""
     for column in labels:
         has_other_role = column in columns.taken or column.header.suggests("species", "id", *_OTHER_ROLES)
-        if has_other_role or column.holds_years or column.is_yearly or not column.filled.all():
+        if has_other_role or column.is_flag or column.holds_years or column.is_yearly or not column.filled.all():
             continue
         rows = pd.DataFrame({"individual": individuals, "place": column.labels, "census": censuses})[individuals >= 0]
         if not len(rows) or not 1 < len(column.counts) < len(rows) / _FEWEST_IN_A_PLOT:

@@ -1,6 +1,7 @@
 """The rows that make up a population: one species to a model, and only censuses whose outcome is known."""
 
 import numpy as np
+import pandas as pd
 
 from ipmfit.census.draft.candidates import Candidate, Candidates, quoted, share
 from ipmfit.census.draft.fates import Fate
@@ -49,12 +50,26 @@ def by_species(species: Candidate, sizes: Sizes) -> Reading:
     return reading
 
 
-def unfinished_years(timeline: Timeline, sizes: Sizes, fate: Fate) -> list[float]:
-    """Years of a transitions file whose next census has not been made, so that their parents seem to leave nothing."""
+def without_half_years(reading: Reading, timeline: Timeline, sizes: Sizes, fate: Fate) -> Reading:
+    """In `transitions`, a year's rows need both of its censuses.
+
+    Without the first, everyone seems to be a recruit. Without the second, the parents seem to leave nothing; but
+    newborns are read from those rows, and `newborns` allows for them itself.
+    """
     assert sizes.next
+    dated = np.isfinite(timeline.censuses)
     outcome = sizes.next.measured if fate.known is None else sizes.next.measured | fate.known
-    years = np.unique(timeline.censuses[sizes.now.measured & np.isfinite(timeline.censuses)])
-    return [float(year) for year in years if share(outcome, timeline.censuses == year) < 0.01] if len(years) > 1 else []
+    rows = pd.DataFrame({"started": sizes.now.measured, "ended": outcome})[dated]
+    counts = rows.groupby(timeline.censuses[dated]).sum()
+    lacking = {"no sizes are known in": counts.index[counts["started"] < 0.01 * counts["ended"]]}
+    if "newborns" not in reading.keys:
+        lacking["no fates are known after"] = counts.index[counts["ended"] < 0.01 * counts["started"]]
+    for reason, years in lacking.items():
+        if 0 < len(years) < len(counts):
+            spelt = ", ".join(f"{year:.10g}" for year in years)
+            test = f"year not in [{spelt}]"
+            reading = narrowed(reading, test if dated.all() else f"coalesce({test}, TRUE)", f"{reason} {spelt}")
+    return reading
 
 
 def without_strays(reading: Reading, timeline: Timeline, sightings: Array) -> Reading:

@@ -11,7 +11,7 @@ import numpy as np
 from ipmfit.census.draft.candidates import Candidate, Candidates, share
 from ipmfit.census.draft.fates import Fate
 from ipmfit.census.draft.guesses import Guess, Reading
-from ipmfit.census.draft.individuals import Timeline
+from ipmfit.census.draft.individuals import History, Timeline
 from ipmfit.census.draft.sizes import Sizes
 from ipmfit.census.values.conventions import Header
 from ipmfit.spec.census import FIRST_SIGHTING
@@ -84,26 +84,20 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
     first_sized = ~timeline.history(size.measured).seen_before
     with_size = _Newcomers(first_sized, could_be_new, values, size.measured, established)
 
-    arrivals = Reading()
-    awaited = np.zeros_like(seen)
-    awaited[history.following[seen & ~fate.dead & (history.following >= 0)]] = True
-    if share(awaited, arriving) > 0.02:
-        survival = fate.reading.columns["survival"].value
-        test = f"{size.absent} and not {sizes.next.absent} and not coalesce(previous({survival}), 0)"
-        arrivals.columns["recruit"] = Guess(test, "those that return after a census with no size are not recruits")
+    arrivals = _without_those_returning(arriving, history, seen & ~fate.dead, sizes, fate)
     for mark in [mark for mark in marks if without_size.marked_by(mark)][:1]:
         test = mark.test if not (mark.rows & ~arriving).any() else f"{mark.test} and {size.absent}"
         arrivals.columns["recruit"] = Guess(test, _unmarked(without_size, mark))
 
     readings = [arrivals]
-    if "recruit" in arrivals.columns:
+    if "recruit" in arrivals.columns and share(first, arriving) > 0.1:
         readings.append(Reading())
     if timeline.linked or not arriving.any():
         usable = [mark for mark in marks if timeline.linked or mark.rank != _UNNAMED]
         for mark in [mark for mark in usable if with_size.marked_by(mark)][:1]:
-            doubt = "these rows are taken as the first of each recruit. " + _unmarked(with_size, mark)
+            doubt = "these rows are taken as the first of each recruit; " + _unmarked(with_size, mark)
             tests = _spellings(mark, with_size, size.column)
-            readings[:0] = [arrivals | Reading(keys={"newborns": Guess(test, doubt.strip(". "))}) for test in tests]
+            readings[:0] = [arrivals | Reading(keys={"newborns": Guess(test, doubt.strip("; "))}) for test in tests]
     if not timeline.linked and not arriving.any():
         # With no ids, only the numbers in each year can bear out a mark that has no telling name.
         doubt = "these rows are taken as recruits, since they are small and make the numbers balance"
@@ -113,6 +107,20 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
         doubt = f"{could_be_new.sum():,} individuals first appear with a size, and are all taken as recruits"
         readings.append(arrivals | Reading(keys={"newborns": Guess(FIRST_SIGHTING, doubt)}))
     return readings
+
+
+def _without_those_returning(arriving: Array, history: History, living: Array, sizes: Sizes, fate: Fate) -> Reading:
+    """A row with only a next size is a recruit's, unless the individual was dormant or missed."""
+    assert sizes.next
+    if share(history.seen_before, arriving) > 0.9:
+        return Reading(columns={"recruit": Guess("FALSE", "those with only a next size had been measured before")})
+    awaited = np.zeros_like(arriving)
+    awaited[history.following[living & (history.following >= 0)]] = True
+    if share(awaited, arriving) <= 0.02:
+        return Reading()
+    survival = fate.reading.columns["survival"].value
+    test = f"{sizes.now.absent} and not {sizes.next.absent} and not coalesce(previous({survival}), 0)"
+    return Reading(columns={"recruit": Guess(test, "those that return after a census with no size are not recruits")})
 
 
 def with_parents_size(reading: Reading, columns: Candidates, sizes: Sizes, fate: Fate) -> Reading:

@@ -102,14 +102,18 @@ def find_sizes(columns: Candidates, timeline: Timeline, wide: bool) -> Sizes | N
     following = timeline.history(np.ones(len(timeline.plots), bool)).following
     options = [one for one in measurements if not one.header.is_later and not one.header.suggests("offspring")]
     named = [one for one in options if one.header.suggests("size")]
-    options = named or [one for one in options if _could_be_a_size(one, timeline, following)]
+    # A column with no telling name is a rival only if many more individuals have it.
+    coverage = max((len(one.known) for one in named), default=0)
+    unnamed = [one for one in options if one not in named and len(one.known) > 2 * coverage]
+    unnamed = [one for one in unnamed if _could_be_a_size(one, timeline, following)]
+    options = named + [one for one in unnamed if not named or _next_size(one, measurements, following)]
     if not options:
         return None
     fates = [column for column in columns.named("survival") if column.is_flag and not column.only_marks]
     survival = fates[-1].values if fates else np.full(len(following), np.nan)
 
-    doubts = [] if named else ["is this the size?"]
-    next_sizes = dict.fromkeys(options) if wide else _next_sizes(options, measurements, timeline, following)
+    doubts = []
+    next_sizes = dict.fromkeys(options) if wide else _next_sizes(options, measurements, timeline, following, survival)
     if not any(next_sizes.values()) and not timeline.linked:
         next_sizes = {one: _look_alike(one, measurements, survival == 0) for one in options}
         if any(next_sizes.values()):
@@ -117,24 +121,29 @@ def find_sizes(columns: Candidates, timeline: Timeline, wide: bool) -> Sizes | N
     size = _likeliest(next_sizes, following)
     size_next = next_sizes[size]
     columns.take(size, size_next)
+    if size not in named:
+        doubts.append("is this the size?")
     series = [one for one in measurements if one.header.words == size.header.words]
     if size_next and len(series) > 2 and not timeline.linked:
         doubts.append(f"only 2 of the {len(series)} columns of this name are read; `layout: wide` reads a whole series")
     rivals = [one for one in next_sizes if one.header.words != size.header.words and one not in next_sizes.values()]
     if rivals:
         doubts.append(f"size could also be {listed((rival.header.text for rival in rivals), 4)}")
+    if not size_next and (stems := _flowering_stems(size, columns)):
+        size = size.plus(stems)
+        doubts.append(f"many have only {stems.header.text}, so the two counts are added")
     zero_is_a_size = _zero_is_a_size(size, size_next, timeline, survival)
     return Sizes(Size(size, zero_is_a_size), Size(size_next, zero_is_a_size) if size_next else None, doubts)
 
 
 def _next_sizes(
-    options: list[Candidate], measurements: list[Candidate], timeline: Timeline, following: Array
+    options: list[Candidate], measurements: list[Candidate], timeline: Timeline, following: Array, survival: Array
 ) -> dict[Candidate, Candidate | None]:
     """Each possible size with its next size. One that turns out to be an earlier size gives way to the present one."""
     next_sizes = {}
     for size in options:
         size_next = _next_size(size, measurements, following)
-        if size_next and timeline.linked and _is_an_earlier_size(size, size_next, timeline):
+        if size_next and timeline.linked and _is_an_earlier_size(size, size_next, timeline, survival):
             next_sizes[size_next] = _next_size(size_next, measurements, following)
         else:
             next_sizes[size] = size_next
@@ -147,12 +156,15 @@ def _likeliest(next_sizes: dict[Candidate, Candidate | None], following: Array) 
     def doubtfulness(size: Candidate) -> tuple[object, ...]:
         words = set(size.header.words.split())
         rank = size.header.rank("size")
+        size_next = next_sizes[size]
+        agreement = _agreement(size_next.values, size.a_step_later(following)) if size_next else None
         return (
             np.count_nonzero(size.known) < fullest / 2,
-            not next_sizes[size],
+            not size_next,
+            agreement is not None and agreement < 0.5,  # as when only one of the two was standardised
             bool(words & {"av", "avg", "mean"}),  # of a part, such as a leaf
             rank is None,
-            -round(_persistence(size, next_sizes[size], following), 1) if rank is None else rank,
+            -round(_persistence(size, size_next, following), 1) if rank is None else rank,
             not size.header.is_logged,
             "total" not in words,
             size.header.time < -0.5,  # called previous
@@ -160,6 +172,16 @@ def _likeliest(next_sizes: dict[Candidate, Candidate | None], following: Array) 
         )
 
     return min(next_sizes, key=doubtfulness)
+
+
+def _flowering_stems(size: Candidate, columns: Candidates) -> Candidate | None:
+    """If the size counts only the stems that do not flower, a plant whose stems all do would seem to be gone."""
+    for stems in columns.named("seeds"):
+        if size.is_label and stems.is_label and stems.is_measurement and stems.is_yearly == size.is_yearly:
+            alike = stems.known.max() <= 2 * size.known.max() and share(stems.filled, size.filled) > 0.95
+            if alike and share(size.values == 0, stems.values > 0) > 0.2:
+                return stems
+    return None
 
 
 def _zero_is_a_size(size: Candidate, size_next: Candidate | None, timeline: Timeline, survival: Array) -> bool:
@@ -216,8 +238,11 @@ def _next_size(size: Candidate, measurements: list[Candidate], following: Array)
     return None
 
 
-def _is_an_earlier_size(column: Candidate, partner: Candidate, timeline: Timeline) -> bool:
-    """The size a step earlier has a next size too, but nobody has it on their first row."""
+def _is_an_earlier_size(column: Candidate, partner: Candidate, timeline: Timeline, survival: Array) -> bool:
+    """The size a step earlier has a next size too. But nobody has it on their first row, nor dies on that row."""
+    first_rows = ~timeline.history(np.ones(len(survival), bool)).seen_before
+    if share(~partner.filled & (survival == 0), first_rows) > 0.02:
+        return False
     first = partner.filled & ~timeline.history(column.filled | partner.filled).seen_before
     return share(column.filled, first) < 0.02
 

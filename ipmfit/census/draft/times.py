@@ -40,8 +40,8 @@ def possible_clocks(columns: Candidates, wide: bool) -> list[Clock]:
         dating = [column for column in columns.free() if _could_date(column)]
         for column in sorted(dating, key=_doubtfulness):
             if not any(_is_earlier(other, column) for other in dating):
-                ends = [other for other in dating if _is_earlier(column, other)]
-                clocks += _clocks_of(column, ends)
+                clocks += _clocks_of(column, [other for other in dating if _is_earlier(column, other)])
+        clocks.sort(key=lambda clock: not clock.span)  # a year that has a next year is that of the census
     if "year" in table.supplied and (wide or not table.has_header("year")):
         from_names = Clock(table.by_part(table.supplied["year"]).astype(float))
         named_year = bool(clocks and clocks[0].column and clocks[0].column.header.rank("year") == 0)
@@ -61,7 +61,9 @@ def _could_number_censuses(column: Candidate) -> bool:
 
 
 def _could_date(column: Candidate) -> bool:
-    if not column.filled.any() or column.header.suggests("birth", "id", "size", "dead", "notes"):
+    if not column.filled.any() or column.header.suggests("birth", "id", "dead", "notes"):
+        return False
+    if column.header.suggests("size") and "year" not in column.header.words:  # a mass may be about 2000
         return False
     return column.header.suggests("year") or column.holds_years or _holds_written_dates(column)
 

@@ -29,7 +29,8 @@ _WORDS = {
         r"(log |ln |log 10 )?sizea?( .*)?|z",
         r"(.* )?(area|vol|volume|biomass|mass|weight|wgt|wt|cover|dbh)( .*)?",
         r"(.* )?(height|ht|hgt|diam|diameter|length|svl|girth|altura|di[aá]metro|hauteur|höhe)( .*)?",
-        r"(.* )?(size|width|leaves|shoots|shts|stems|tillers|rosettes)( .*)?|leaf",
+        r"(.* )?(size|width|leaves|shoots|shts|stems|tillers|rosettes)( .*)?|"
+        rf"({_COUNT} )?(leaf|lvs|shoot|tiller|rosette)( {_COUNT})?",
     ],
     "survival": [
         r"(is )?surv(ival|ived|ive|ives)?|(is )?alive|live",
@@ -54,7 +55,7 @@ _WORDS = {
         r"(is |new |recorded )?(seedling|sdlg|sdl|newborn|clonal|clone)",
         r"(is )?new( ?(plant|ind|individual))?",
     ],
-    "birth": [r"(.* )?(birth|born|yob|cohort|hatch(ed|ing)?|emerge(d|nce)?|germination|recruitment)( .*)?"],
+    "birth": [r"(.* )?(birth|born|yob|cohort|hatch(ed|ing)?|emerge(d|nce)?|germination|recruitment|planted)( .*)?"],
     "species": [
         r"(species|spp?|spec|taxon|taxa|especie|esp[eè]ce|genus|binomial|latin|scientific)( ?(name|code|id))?",
     ],
