@@ -26,7 +26,7 @@ class Cells:
         self.rows = np.tile(first, 2) if is_normal else first  # the row whose terms each point has
         self.merged = len(self.rows) < _WORTH_MERGING * len(y)
         if not self.merged:
-            self.rows = np.arange(len(y))
+            self.of_row = self.rows = np.arange(len(y))
 
     def weigher(self, unit_of_row: Array, units: int) -> Callable[[Array], Batch]:
         """A function from the counts of units to the weights of cells."""

@@ -91,7 +91,7 @@ def folds_of_individuals(rows: Rows, count: int = _FOLDS, seed: int = 0) -> Unit
 def out_of_sample(fit: Regression, folds: Units) -> Array:
     """The log density of each fitted row under the fit to the other folds, or NaN where that fit fails.
 
-    The folds are fitted at once, as a batch of weightings. Each estimates the smoothness afresh, on the census's knots.
+    The folds are fitted at once, as a batch of weightings. They keep the census's knots.
     """
     estimates, _ = fit.refit(folds)(1 - np.eye(folds.count))
     fold_of_row = folds.of_row[fit.observed.index]

@@ -71,13 +71,33 @@ class Regression:
         found = self._library_start() if library else None
         if found is None or not self._estimate_from(found, accept_problem=False):
             self._estimate_from(self.solver.rough_start)
-        if self.whitened.smooths:  # from the fit with a stiff curve, where the likelihood is nearly quadratic
-            for _ in range(3 if self.family.name == "quasi-poisson" else 1):
-                self._change_prior(smooths=self.whitened.smooths, dispersion=max(self.dispersion(), 1e-12))
-                self._estimate_from(self.coefficients)
+        if self.whitened.smooths:
+            self._estimate_smoothness()
         if self.separated:
             self.notices.append(self._separation_notice())
         self.se = np.sqrt(np.diag(self._jacobian @ self._covariance @ self._jacobian.T) * self.dispersion())
+
+    def _estimate_smoothness(self) -> None:
+        """From the fit with stiff curves, where the likelihood is nearly quadratic."""
+        for _ in range(3 if self.family.name == "quasi-poisson" else 1):
+            self._change_prior(smooths=self.whitened.smooths, dispersion=max(self.dispersion(), 1e-12))
+            self._estimate_from(self.coefficients)
+        if self.family.parameters[0].in_size_units and self.rate.designs[1].smooths():
+            self._refuse_a_spike()
+        # The repeated rows of a resample pass for a small spread, so refits keep the smoothness of later parameters.
+        of_the_mean = [smooth for smooth in self.whitened.smooths if smooth.places[0] < self.bases[0].shape[1]]
+        self._change_prior(smooths=tuple(of_the_mean))
+
+    def _refuse_a_spike(self) -> None:
+        """The likelihood grows without end as the mean passes through a lone row and the spread there shrinks."""
+        basis, first = self.bases[0], self.likelihood.blocks[0]
+        curvature = np.broadcast_to(self.derivatives_by_row()[1][0, 0], len(basis))
+        leverage = curvature * np.vecdot(basis @ self._covariance[first, first], basis)
+        spread = self.values_by_row()[1]
+        spikes = (leverage > 0.9) & (spread < 0.1 * np.median(spread))
+        if spikes.any():
+            cause = f"`sd: {self.rate.designs[1].formula}` dives towards zero at {self.observed.rows.locate(spikes)}."
+            raise InputError(f"{cause} The rows there are too few for it.", fix="Use `sd: ~ size`.")
 
     def _first_solver(self) -> Solver:
         precision = np.zeros(self.likelihood.size)

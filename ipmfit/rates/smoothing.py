@@ -19,7 +19,6 @@ from ipmfit.types import Array
 # The values of log λ that are tried, counted from the information on the broadest wiggle. At the first, the curve is
 # a straight line; it comes first so that it wins where the data say nothing.
 _GRID = np.arange(10.0, -19.0, -1.0)
-_LEAST_PRECISION = 1e-4  # keeps a curve finite where the outcomes are split perfectly
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Wiggles:
     name: str
     places: Array
     roughness: Array  # the diagonal of S, of which the least is 1
+    least_precision: float  # the lowest λ
 
 
 def smoothed(
@@ -44,7 +44,7 @@ def smoothed(
     gradient = np.where(usable[:, None], gradient, 0)
     for smooth in smooths:
         curvatures, pulls = _on_diagonal_axes(smooth, coefficients, gradient, information, precision)
-        precision[:, smooth.places] = _peak(curvatures, pulls**2)[:, None] * smooth.roughness
+        precision[:, smooth.places] = _peak(curvatures, pulls**2, smooth.least_precision)[:, None] * smooth.roughness
     return precision
 
 
@@ -70,10 +70,10 @@ def _on_diagonal_axes(
     return curvatures, ((slope / root)[:, None] @ axes)[:, 0] + curvatures * position
 
 
-def _peak(curvatures: Array, squared_pulls: Array) -> Array:
+def _peak(curvatures: Array, squared_pulls: Array, lowest: float) -> Array:
     """V may have several peaks, so a grid finds the highest, and Newton's method in log λ then climbs it."""
     broadest = np.maximum(curvatures.max(axis=1, keepdims=True), 1)
-    tried = np.maximum(broadest * np.exp(_GRID), _LEAST_PRECISION)
+    tried = np.maximum(broadest * np.exp(_GRID), lowest)
     totals = curvatures[:, :, None] + tried[:, None]
     heights = (squared_pulls[:, :, None] / totals - np.log(totals / tried[:, None])).sum(axis=1)
     best = np.take_along_axis(tried, heights.argmax(axis=1)[:, None], axis=1)

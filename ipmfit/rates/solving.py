@@ -55,6 +55,8 @@ class Solver:
 
         if not careful:
             try_again(start, self.prior, "")
+            if self.prior.smooths:  # repeated rows can draw a curve into a spike, so keep the census's smoothness
+                try_again(start, replace(self.prior, smooths=()), "")
         if not likelihood.family.continuous and not self.prior.holds_all:
             with_prior = np.maximum(self.prior.precision, self.precision_if_separated)
             try_again(self.rough_start, replace(self.prior, precision=with_prior, holds_all=True), SEPARATION)

@@ -11,6 +11,10 @@ from ipmfit.rates.observations import Observations
 from ipmfit.rates.smoothing import Wiggles
 from ipmfit.types import Array
 
+# The least precision of the prior of a smooth's broadest wiggle. The first keeps a curve finite where outcomes are
+# split perfectly. The second keeps a spread from diving to zero at a lone size that the mean passes through.
+_LEAST_FOR_FIRST_PARAMETER, _LEAST_FOR_LATER_PARAMETERS = 1e-4, 1.0
+
 
 @dataclass(frozen=True)
 class Whitened:
@@ -57,6 +61,7 @@ def _transform(design: Design, matrix: Array, start: int) -> tuple[Array, list[W
     triangle = np.linalg.qr(matrix @ straight, mode="r") / np.sqrt(rows)
     straight = straight @ np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
     parts, smooths = [straight], []
+    least = _LEAST_FOR_LATER_PARAMETERS if start else _LEAST_FOR_FIRST_PARAMETER
     start += straight.shape[1]
     for smooth in design.smooths():
         # Wiggles of equal roughness, with no part that the straight columns have, and then uncorrelated.
@@ -71,6 +76,6 @@ def _transform(design: Design, matrix: Array, start: int) -> tuple[Array, list[W
             raise InputError(f"`{smooth.name}` has too few distinct values to bend.", fix="Leave out the `s()`.")
         spreads = np.maximum(spreads, 1e-4 * spreads[0])  # a wiggle may lie where there are no rows
         parts.append(wiggles @ axes.T / spreads)
-        smooths.append(Wiggles(smooth.name, start + np.arange(len(spreads)), (spreads[0] / spreads) ** 2))
+        smooths.append(Wiggles(smooth.name, start + np.arange(len(spreads)), (spreads[0] / spreads) ** 2, least))
         start += len(spreads)
     return np.hstack(parts), smooths

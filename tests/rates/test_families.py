@@ -5,7 +5,7 @@ import pytest
 from models import census, estimates, fitted, run
 from scipy import stats
 
-from ipmfit.rates.families import FAMILIES
+from ipmfit.rates.families import FAMILIES, Family
 
 
 def truncated(draw):
@@ -141,3 +141,34 @@ def test_amounts_that_are_not_whole_are_fitted_as_quasi_poisson_and_said_to_be()
     fit = fitted(census_of("quasi-poisson", 500))
     assert fit.model.rates["seeds"].family == "quasi-poisson"
     assert [notice.code for notice in fit.notices] == ["quasi-poisson"]
+
+
+@pytest.mark.parametrize(
+    ("family", "values"),
+    [("t", (2, 0.5, 1.2)), ("t", (2, 0.5, 40)), ("sinh-arcsinh", (2, 0.5, -0.4, 0.7)), ("exponential", (2,))],
+)
+def test_derivatives_are_those_of_the_log_density(family, values):
+    family, y = FAMILIES[family], np.array([0.3, 1.9, 2.2, 5.0])
+    values = tuple(np.array(float(value)) for value in values)
+    scores, information = family.derivatives(y, *values)
+    by_differences, information_by_differences = Family.derivatives(family, y, *values)
+    assert np.array(scores) == pytest.approx(np.array(by_differences), rel=1e-5, abs=1e-6)
+    for pair, expected in information_by_differences.items():
+        assert information[pair] == pytest.approx(expected, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["t", "sinh-arcsinh"])
+def test_a_shape_that_changes_with_size_is_recovered(family):
+    frame, random = census(8000), np.random.default_rng(2)
+    grown = frame["survival"] == 1
+    sizes = frame.loc[grown, "size"].to_numpy()
+    if family == "t":
+        noise = random.standard_t(np.exp(0.4 + 0.25 * sizes))
+        formulas, truth = {"df": "~ size"}, [0.4, 0.25]
+    else:
+        noise = np.sinh((np.arcsinh(random.normal(size=len(sizes))) + 0.6 - 0.15 * sizes) / np.exp(0.1 - 0.05 * sizes))
+        formulas, truth = {"skew": "~ size", "tail": "~ size"}, [0.6, -0.15, 0.1, -0.05]
+    frame.loc[grown, "size_next"] = 1.5 + 0.7 * sizes + 0.5 * noise
+    fit = fitted(frame, rates={"growth": {"family": family, **formulas}})
+    growth = next(regression for regression in fit.regressions if regression.name == "growth")
+    assert np.abs((growth.estimate - [1.5, 0.7, 0.5, *truth]) / growth.se).max() < 3

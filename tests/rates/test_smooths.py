@@ -83,7 +83,7 @@ def test_the_kernel_has_the_fitted_curve_and_a_straight_line_beyond_the_data():
 
 @pytest.mark.parametrize(
     ("formula", "keys"),
-    [("size_next ~ s(size)", {}), ("survival ~ s(size)", {}), ("size_next ~ s(size)", {"sd": "~ s(size)"})],
+    [("size_next ~ s(size)", {}), ("survival ~ s(size)", {}), ("size_next ~ s(size)", {"sd": "~ size"})],
 )
 def test_a_refit_estimates_the_smoothness_of_its_resample(formula, keys):
     frame = COLONIES.assign(size=COLONIES["size"].round(1))  # so that a resample has the same knots
@@ -132,3 +132,11 @@ def test_any_small_census_gives_a_finite_curve_or_names_a_simpler_model(rows, se
     except InputError as fault:
         sound = "straight line" in fault.fix or "~ size" in fault.fix
     assert sound
+
+
+def test_a_spread_that_dives_at_a_lone_size_is_refused():
+    random = np.random.RandomState(6)
+    size = random.normal(3, 1, 60)
+    frame = pd.DataFrame({"size": size, "size_next": size + random.standard_t(3, 60) * np.exp(-0.2 * size)})
+    with pytest.raises(InputError, match=r"(?s)dives towards zero at census.csv, row.*`sd: ~ size`"):
+        fit("size_next ~ s(size)", frame, sd="~ s(size)")

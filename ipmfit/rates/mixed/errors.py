@@ -12,6 +12,7 @@ from ipmfit.rates.likelihood import Batch, Prior
 from ipmfit.rates.mixed.arrow import Inverse
 from ipmfit.rates.mixed.columns import Columns
 from ipmfit.rates.mixed.laplace import RIDGE
+from ipmfit.rates.mixed.quadrature import Quadrature
 from ipmfit.rates.mixed.search import Peak, Search
 from ipmfit.rates.regression import invert
 from ipmfit.types import Array
@@ -21,6 +22,7 @@ class Errors:
     def __init__(self, search: Search, peak: Peak, census: Batch, rows: Array, separated: bool) -> None:
         self._search = search
         self._peak = peak
+        self._census = census
         likelihood, found = search.columns.likelihood, peak.estimate
         self._columns = search.columns
         if not search.columns.fixed:
@@ -120,6 +122,17 @@ class Errors:
         moves -= of_later @ self._shared @ covariances[:, : len(made_of)]
         coefficients = np.hstack([moves[:, : columns.fixed], of_later])
         return coefficients, np.hstack([of_spreads @ self._slopes_of_reported_spreads(), moves[:, columns.fixed :]])
+
+    def influence_by_quadrature(self, units: Units, index: Array, cell_of_row: Array) -> tuple[Array, Array]:
+        """As `influence`. Here each row has a slope of the marginal likelihood of its own."""
+        columns, grid, found = self._search.columns, self._search.grid, self._peak.estimate
+        assert grid is not None
+        marginal = Quadrature(columns, self._census, found.modes.copy(), None, grid)
+        _, scores, by_spread = marginal.by_row(found.coefficients, found.spreads, np.zeros(1, int))
+        pairs = zip(scores, columns.likelihood.bases, strict=True)
+        slopes = np.hstack([*(score.T * basis for score, basis in pairs), by_spread.T])
+        moves = units.summing(index) @ slopes[cell_of_row] @ self._outer
+        return moves[:, :-1], moves[:, -1:] @ self._slopes_of_reported_spreads()
 
     def _pulls_on_spreads(self, unit_of_column: Array, units: int) -> Array:
         """A unit tells of a spread through the levels that it holds. Only those of the largest factor are counted."""

@@ -77,8 +77,7 @@ class Marginal:
         columns = self.columns
         coefficients = np.hstack([np.zeros((len(points), columns.fixed)), points[:, : -columns.spreads]])
         scale = columns.scale(points[:, -columns.spreads :])
-        method = self._exact if self._least_squares else self._laplace
-        height, by_coefficients, by_spreads = method(coefficients, scale, members)
+        height, by_coefficients, by_spreads = self._integrate(coefficients, scale, members)
         if columns.likelihood.limits:
             penalty, slope, _ = columns.likelihood.beyond_limits(coefficients)
             height = height - penalty
@@ -88,6 +87,11 @@ class Marginal:
         self.modes[members[broken]] = 0
         gradient[broken] = 0
         return np.where(broken, -np.inf, height), gradient
+
+    def _integrate(self, coefficients: Array, scale: Scale, members: Array) -> tuple[Array, Array, Array]:
+        """The heights, and their slopes in the coefficients and in the spreads."""
+        method = self._exact if self._least_squares else self._laplace
+        return method(coefficients, scale, members)
 
     def _hessian(self, gram: Arrow, scale: Scale, members: Array) -> Arrow:
         hessian = scale.transposed.around(gram)

@@ -14,6 +14,7 @@ from ipmfit.rates.mixed.columns import Columns
 from ipmfit.rates.mixed.errors import Errors
 from ipmfit.rates.mixed.factors import RandomFactor
 from ipmfit.rates.mixed.laplace import Copies
+from ipmfit.rates.mixed.quadrature import grid_for
 from ipmfit.rates.mixed.search import MixedEstimates, Peak, Search
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.solving import NO_CONVERGENCE, TOO_FEW
@@ -35,12 +36,17 @@ class MixedRegression(Regression):
         self._columns = Columns(self.likelihood, self.factors, self.cells.rows, with_fixed=self.is_normal)
         self.keys += [key for factor in self.factors for key in factor.spread_keys(self.name)]
         self.keys += [key for factor in self.factors if factor.is_listed for key in factor.effect_keys(self.name)]
-        self._change_prior(precision=self.solver.prior.precision / self.solver.prior.dispersion, dispersion=1.0)
+        precision = self.solver.prior.precision / self.solver.prior.dispersion  # the rows are discounted instead
+        self._change_prior(precision=precision, dispersion=1.0, smooths=self.whitened.smooths)
         start = self._start(library)
+        grid = None
+        if not self.family.log_concave and self._has_only_unlisted_intercepts():
+            start = Search(self._columns, precision).peak(self.census, start).estimate
+            grid = grid_for(self._columns, start.coefficients, start.spreads)
         for _ in range(_MOST_ROUNDS):
             # A quasi-Poisson row counts for less as the scatter is greater, or that would pass for random effects.
             self._worth = 1 / max(self.dispersion(), 1e-12)
-            self._search = Search(self._columns, self.solver.prior.precision)
+            self._search = Search(self._columns, self.solver.prior.precision, grid)
             errors = self._accept(self._search.peak(self._discounted(self.census), start))
             precision = errors.smoothed(self.solver.prior)
             smoothness_moves = np.abs(precision - self._search.precision) * np.diag(errors.covariance)
@@ -55,6 +61,9 @@ class MixedRegression(Regression):
         for factor in self.factors:
             link = self.family.parameters[0].link
             self.notices += factor.notices(self.name, self._spreads_in(self.estimate, factor), link)
+
+    def _has_only_unlisted_intercepts(self) -> bool:
+        return [(factor.coefficients, factor.is_listed) for factor in self.factors] == [(["Intercept"], False)]
 
     def _accept(self, peak: Peak) -> Errors:
         if not peak.converged:
@@ -196,6 +205,9 @@ class MixedRegression(Regression):
 
     def influence(self, units: Units) -> Array:
         assert self._errors is not None
-        scores = [self._worth * score for score in self.derivatives_by_row()[0]]
-        coefficients, random = self._errors.influence(units, self.observed.index, scores, self.bases)
+        if self._search.grid is None:
+            scores = [self._worth * score for score in self.derivatives_by_row()[0]]
+            coefficients, random = self._errors.influence(units, self.observed.index, scores, self.bases)
+        else:
+            coefficients, random = self._errors.influence_by_quadrature(units, self.observed.index, self.cells.of_row)
         return np.hstack([coefficients @ self._jacobian.T, random])

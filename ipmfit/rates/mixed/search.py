@@ -8,6 +8,7 @@ import numpy as np
 from ipmfit.rates.likelihood import Batch
 from ipmfit.rates.mixed.columns import Columns
 from ipmfit.rates.mixed.laplace import Copies, Marginal
+from ipmfit.rates.mixed.quadrature import Quadrature
 from ipmfit.types import Array
 
 # Takes points and the members that they belong to. Gives the values and their gradients.
@@ -41,6 +42,12 @@ class Peak:
 class Search:
     columns: Columns
     precision: Array  # of the prior of each coefficient
+    grid: Array | None = None  # for quadrature, in place of the Laplace approximation
+
+    def _marginal(self, batch: Batch, modes: Array, tolerance: float, copies: Copies | None) -> Marginal:
+        if self.grid is not None:
+            return Quadrature(self.columns, batch, modes, copies, self.grid)
+        return Marginal(self.columns, batch, modes, self.precision[: self.columns.fixed], tolerance, copies)
 
     @property
     def outer_precision(self) -> Array:
@@ -50,7 +57,7 @@ class Search:
     def peak(self, batch: Batch, start: MixedEstimates, copies: Copies | None = None) -> Peak:
         """For a batch of one, from any start."""
         points, modes = self._start(start, _SMALLEST_START)
-        marginal = Marginal(self.columns, batch, modes, self.precision[: self.columns.fixed], 1e-7, copies)
+        marginal = self._marginal(batch, modes, 1e-7, copies)
         objective = self._objective(marginal)
         only = np.zeros(1, int)
 
@@ -85,7 +92,7 @@ class Search:
         axes = self._axes(peak.curvature)
         errors = np.linalg.norm(axes[-self.columns.spreads :], axis=1)
         points, modes = (np.tile(part, (members, 1)) for part in self._start(peak.estimate, np.minimum(errors, 0.3)))
-        marginal = Marginal(self.columns, batch, modes, self.precision[: self.columns.fixed], 3e-3, copies)
+        marginal = self._marginal(batch, modes, 3e-3, copies)
         with np.errstate(all="ignore"):
             points, slope_left = minimise(self._objective(marginal), points, axes, _RESAMPLE)
         found = self._estimates(marginal, points)
