@@ -78,7 +78,8 @@ def test_the_count_ends_at_the_rows_of_the_next_census_whatever_is_left_out(seed
 
 def test_newborns_that_the_mapping_passes_over():
     notice = codes(read(SIZED))["head-count"]
-    assert notice.effect == pytest.approx(BORN_IN_TIME / (SIZED["year"] < 2005).sum())
+    # Survival and reproduction do not depend on size here, so λ is their sum.
+    assert notice.effect == pytest.approx(BORN_IN_TIME / (SIZED["year"] < 2005).sum(), abs=0.02)
     assert mended("head-count", SIZED).transitions["recruit"].sum() == BORN_IN_TIME
     no_ids = SIZED.drop(columns="id").assign(stage=np.where(SEEDLING, "seedling", "adult"))
     assert mended("head-count", no_ids).transitions["recruit"].sum() == BORN_IN_TIME
@@ -223,6 +224,14 @@ def test_recruits_that_were_not_searched_for(unsearched):
     assert (~census.transitions["recruits_counted"]).sum() == (skipped & ~NEW).sum()
     assert not census.notices
     assert mended("missing-recruits", rows, choice=1).transitions["recruits_counted"].all()
+
+
+def test_the_change_at_stake_allows_for_recruits_being_small(tmp_path):
+    rows = BREEDING[~(NEW & ROWS["year"].isin([2002, 2004]))]
+    notice = codes(read(rows))["missing-recruits"]
+    before, after = run(tmp_path / "before", rows), run(tmp_path / "after", rows, **pasted({}, notice.remedy))
+    change = after.quantity("lambda")["estimate"] - before.quantity("lambda")["estimate"]
+    assert notice.effect == pytest.approx(change, rel=0.2)
 
 
 def test_no_recruits_is_no_surprise_where_poor_years_are_known():

@@ -1,7 +1,4 @@
-"""`head-count`: changes in numbers that the mapping does not explain, and that are large enough to matter to λ.
-
-λ is close to (survivors + recruits) / individuals. So n unexplained heads among N individuals put about n / N at stake.
-"""
+"""`head-count`: changes in numbers that the mapping does not explain, and that are large enough to matter to λ."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -12,17 +9,18 @@ import pandas as pd
 from ipmfit.census.audit import mends
 from ipmfit.census.audit.mends import Mend
 from ipmfit.census.audit.other_columns import Category
+from ipmfit.census.audit.stakes import CountMatrix
 from ipmfit.census.head_count import HeadCount, count_heads
 from ipmfit.census.mapped import Mapped, map_census
 from ipmfit.census.model_use import ModelUse
 from ipmfit.census.pairing import Histories
 from ipmfit.census.problems import WARNING, Finding
 from ipmfit.census.recruits import ON_PARENTS_ROW
-from ipmfit.census.values.columns import NEWBORNS
+from ipmfit.census.values.columns import COUNTED, NEWBORNS
 from ipmfit.messages import InputError, told_sizes
 
 _FEWEST = 5
-_MATTERS = 0.01
+_MATTERS = 0.01  # heads for each individual and step
 _TOO_MANY_TO_CANCEL = 0.1  # fewer arrivals and departures that offset each other are likely to be changed tags
 _SOME_MUST_DIE = 50  # individuals
 _MOST_TRIALS = 5
@@ -70,7 +68,8 @@ def audit_head_count(
 
 
 def imbalances(mapped: Mapped, heads: HeadCount, model: ModelUse) -> Iterator[Imbalance]:
-    arrivals, departures, totals = heads.other_arrivals, heads.other_departures, heads.table.sum(numeric_only=True)
+    arrivals, departures = heads.other_arrivals, heads.other_departures
+    totals = heads.table.sum(numeric_only=True)
 
     def matters(count: int, offset_by: int) -> bool:
         share, net = count / heads.individuals, (count - offset_by) / heads.individuals
@@ -79,36 +78,49 @@ def imbalances(mapped: Mapped, heads: HeadCount, model: ModelUse) -> Iterator[Im
     if matters(arrivals, departures) and (model.counts_recruits or heads.arrivals["risen"].sum() > arrivals / 2):
         yield _arrivals(mapped, heads)
     if matters(departures, arrivals):
-        effect = departures / heads.individuals
-        who = "recruits" if heads.departures["recruit"].sum() > len(heads.departures) / 2 else "survivors"
-        cause = f"{departures:,} {who} are gone by the next census, with no death. λ may be too high by {effect:.2g}"
-        yield Imbalance(_DEPARTURES, cause, heads.departures, effect)
+        yield _departures(mapped, heads)
     elif totals["deaths"] == 0 and totals["survivors"] >= _SOME_MUST_DIE:
         cause = f"None of {totals['individuals']:,.0f} individuals dies, so λ cannot be below 1"
         yield Imbalance(_NO_DEATHS, cause, mapped.transitions[:0], None)
     if model.counts_recruits and heads.adult_recruits >= _FEWEST and not _recruits_are_named(mapped):
-        rows, largest = mapped.transitions, heads.largest_recruit
-        if (effect := heads.adult_recruits / totals["individuals"]) > _MATTERS:
-            cause = (
-                f"{heads.adult_recruits:,} of {totals['recruits']:,.0f} recruits are as large as adults, above "
-                f"{told_sizes(largest)}. If they were only found late, λ is too high by {effect:.2g} or more"
-            )
-            yield Imbalance(_ADULT_RECRUITS, cause, rows[rows["recruit"] & (rows["size_next"] > largest)], effect)
+        yield from _adult_recruits(mapped, heads)
+
+
+def _departures(mapped: Mapped, heads: HeadCount) -> Imbalance:
+    count, rows = heads.other_departures, heads.departures
+    matrix = CountMatrix(mapped.transitions)
+    if rows["recruit"].sum() > len(rows) / 2:
+        who, effect = "recruits", matrix.of_more_recruits(-count / heads.individuals)
+    else:
+        who, effect = "survivors", matrix.of_fewer_survivors(count / heads.individuals)
+    cause = f"{count:,} {who} are gone by the next census, with no death. λ may be too high by about {effect:.2g}"
+    return Imbalance(_DEPARTURES, cause, rows, effect)
+
+
+def _adult_recruits(mapped: Mapped, heads: HeadCount) -> Iterator[Imbalance]:
+    recruits = mapped.transitions[mapped.transitions["recruit"]]
+    adults = recruits[recruits["size_next"] > heads.largest_recruit]
+    share = len(adults) / max(heads.table["individuals"][heads.table[COUNTED]].sum(), 1)
+    if share > _MATTERS:
+        effect = CountMatrix(mapped.transitions).of_more_recruits(-share, adults["size_next"])
+        cause = (
+            f"{len(adults):,} of {len(recruits):,} recruits are as large as adults, above "
+            f"{told_sizes(heads.largest_recruit)}. If they were only found late, λ is too high by about {effect:.2g}"
+        )
+        yield Imbalance(_ADULT_RECRUITS, cause, adults, effect)
 
 
 def _arrivals(mapped: Mapped, heads: HeadCount) -> Imbalance:
     count, rows = heads.other_arrivals, heads.arrivals
-    effect = count / heads.individuals
+    effect = CountMatrix(mapped.transitions).of_more_recruits(count / heads.individuals, rows["size"])
+    at_stake = f"λ may be too low by about {effect:.2g}"
     if rows["risen"].sum() > len(rows) / 2:
-        cause = f"{count:,} individuals are there at the census after their death. λ may be too low by {effect:.2g}"
-        return Imbalance(_ARRIVALS, cause, rows, effect)
+        return Imbalance(_ARRIVALS, f"{count:,} individuals are there after their death. {at_stake}", rows, effect)
     recruit_sizes = mapped.transitions.loc[mapped.transitions["recruit"], "size_next"]
     if _recruits_are_named(mapped) and rows["size"].median() > recruit_sizes.quantile(0.75):
-        cause = (
-            f"{count:,} individuals were first found as adults, {effect:.2g} for each one and step. λ leaves them out"
-        )
+        cause = f"{count:,} individuals were first found as adults. As recruits they would add about {effect:.2g} to λ"
         return Imbalance(_LATE_ADULTS, cause, rows, effect)
-    cause = f"{count:,} individuals turn up that are neither survivors nor recruits. λ may be too low by {effect:.2g}"
+    cause = f"{count:,} individuals turn up that are neither survivors nor recruits. {at_stake}"
     return Imbalance(_ARRIVALS, cause, rows, effect)
 
 

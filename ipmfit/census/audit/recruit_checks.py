@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.audit.stakes import CountMatrix
 from ipmfit.census.head_count import HeadCount
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.model_use import ModelUse
@@ -45,9 +46,10 @@ def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) ->
     if not places:
         return []
     expected = (visits["parents"].sum() / searched["parents"].sum() - 1) * searched["recruits"].sum()
-    effect = float(expected / visits["individuals"].sum())
-    if effect < _MATTERS or heads.other_arrivals > 2 * expected:  # then the mapping misses recruits everywhere
+    share = float(expected / visits["individuals"].sum())
+    if share < _MATTERS or heads.other_arrivals > 2 * expected:  # then the mapping misses recruits everywhere
         return []
+    effect = CountMatrix(rows).of_more_recruits(share)
     finding = (
         f"There are no recruits {listed(places, 3)}, where about {expected:,.0f} would be expected. "
         f"If nobody searched, λ is too low by about {effect:.2g}."
