@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ipmfit.diagnostics.bounds import MATTERS, Widened, bounds_notice, widen
 from ipmfit.kernel.assembly import Kernel, build_kernel
-from ipmfit.kernel.flows import Flow, Move
+from ipmfit.kernel.flows import Flow
+from ipmfit.kernel.moves import Move
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice
 from ipmfit.rates.model import Model

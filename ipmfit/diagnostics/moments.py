@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmfit.kernel.assembly import Kernel
-from ipmfit.kernel.flows import Flow, Move
+from ipmfit.kernel.flows import Flow
+from ipmfit.kernel.moves import Move
 from ipmfit.rates.families.base import QUANTILE_LEVELS, QUANTILE_WEIGHTS
 from ipmfit.types import Array
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ipmfit import limits
-from ipmfit.kernel.flows import Flow, Move
+from ipmfit.kernel.flows import Flow
 from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.moves import Move, MoveByMean
 from ipmfit.messages import InputError
 from ipmfit.rates.distributions import Component, Distribution
 from ipmfit.types import Array
@@ -31,7 +32,9 @@ class TooLarge(InputError):
 def with_chances(move: Move, flow: Flow) -> Move:
     if flow.space.form == "banded" and move.given:
         return replace(move, chances=_sparse_chances(move.distribution, move.mesh, move.given))
-    if len(move.mesh) * math.prod(move.given.values()) > limits.KERNEL_ENTRIES:
+    if MoveByMean.suits(move):
+        move = MoveByMean.of(move)
+    if len(move.mesh) * math.prod(move.columns.values()) > limits.KERNEL_ENTRIES:
         raise TooLarge(move.mesh.points)
     return replace(move, chances=_chances(move.distribution, move.mesh, 0, move.mesh.points))
 
@@ -113,5 +116,5 @@ def jumps_at_edges(move: Move) -> Move | None:
             parts.append(carried[:, None] * _shared_by_neighbours(np.clip(sizes, *mesh.limits), mesh))
     if not parts:
         return None
-    total = sum(parts, np.zeros((1, len(mesh), math.prod(move.given.values()))))
+    total = sum(parts, np.zeros((1, len(mesh), math.prod(move.columns.values()))))
     return replace(move, chances=total)

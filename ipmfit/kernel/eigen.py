@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipmfit.kernel.krylov import approximate_eigenpairs
 from ipmfit.kernel.matrices import Banded, Dense, Matrix
 from ipmfit.types import Array
 
 _RESIDUAL = 1e-11
 _SHIFT = 0.05  # adding to the diagonal keeps the eigenvectors, and makes the dominant eigenvalue of a cycle unique
+_DIRECTIONS = 24
 _FEW_STATES = 110  # up to here, squaring a matrix costs less than multiplying vectors by it many times
 
 
@@ -41,9 +43,10 @@ def _solve(matrix: Matrix, *, both_sides: bool) -> tuple[Array, Array, Array]:
     done = np.zeros(matrix.shape[0], bool)
     with np.errstate(all="ignore"):
         if not isinstance(matrix, Dense) or matrix.shape[1] > _FEW_STATES:
-            stable, done = power_iteration(matrix.times, stable, 160)
+            iterate = power_iteration if isinstance(matrix, Dense | Banded) else _accelerated_iteration
+            stable, done = iterate(matrix.times, stable, 160)
             if both_sides and done.any():
-                left, left_done = power_iteration(matrix.left_times, left, 240)
+                left, left_done = iterate(matrix.left_times, left, 240)
                 done &= left_done
         if isinstance(matrix, Dense) and not done.all():
             rest = np.flatnonzero(~done)
@@ -59,6 +62,15 @@ def _solve(matrix: Matrix, *, both_sides: bool) -> tuple[Array, Array, Array]:
                 if both_sides:
                     left[member] = _arnoldi(single.left_times, left[member])[1]
     return value, stable, left
+
+
+def leading_of_batch(matrix: Matrix) -> Array:
+    """The two eigenvalues of largest modulus, to about three digits, for all members at once; NaN where unsettled."""
+    start = np.tile(np.random.default_rng(0).random(matrix.shape[1]), (matrix.shape[0], 1))
+    values, errors, _ = approximate_eigenpairs(matrix.times, start, min(80, matrix.shape[1]))
+    first_two = np.argsort(-np.abs(values), axis=1)[:, :2]
+    values, errors = np.take_along_axis(values, first_two, 1), np.take_along_axis(errors, first_two, 1)
+    return np.where(errors < 3e-3 * np.abs(values), values, np.nan).astype(complex)
 
 
 def krylov_eigenpairs(
@@ -99,6 +111,17 @@ def power_iteration(times: Callable[[Array], Array], vector: Array, steps: int) 
         if step % 8 == 7 and (done := _is_eigenvector(vector, image)).all():
             break
         vector = _shares(image + _SHIFT * (image.sum(axis=1, keepdims=True) + 1e-300) * vector)
+    return vector, done
+
+
+def _accelerated_iteration(times: Callable[[Array], Array], vector: Array, steps: int) -> tuple[Array, Array]:
+    """Where some individuals live very long, as with lifelong effects, powers alone take thousands of steps."""
+    vector, done = power_iteration(times, vector, _DIRECTIONS)
+    for _ in range(steps // _DIRECTIONS):
+        if (done | np.isnan(vector).any(axis=1)).all():
+            break
+        better = _shares(np.abs(approximate_eigenpairs(times, vector, _DIRECTIONS)[2]))
+        vector, done = power_iteration(times, np.where(done[:, None], vector, better), 8)
     return vector, done
 
 

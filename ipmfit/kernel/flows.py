@@ -12,37 +12,11 @@ from typing import Any
 import numpy as np
 
 from ipmfit.kernel.factors import Labelled
-from ipmfit.kernel.mesh import Mesh
+from ipmfit.kernel.moves import Move, next_name
 from ipmfit.kernel.states import StateSpace
-from ipmfit.rates.distributions import Distribution
 from ipmfit.rates.model import Level, Path
 from ipmfit.spec.rates import AGE, SIZE
 from ipmfit.types import Array
-
-
-def next_name(axis: str) -> str:
-    return f"{axis}_next"
-
-
-@dataclass(frozen=True)
-class Move:
-    """Where a path's individuals arrive on one axis: `size` or a trait."""
-
-    axis: str
-    rate: str  # that gives the distribution; empty for a lifelong effect, which offspring draw afresh
-    mesh: Mesh
-    given: dict[str, int]  # the axes that the distribution depends on, with their lengths; its columns combine them
-    distribution: Distribution
-    chances: Any = None  # members × classes × columns; or, for one member, a sparse array
-
-    @cached_property
-    def factor(self) -> Labelled:
-        shape = (len(self.chances), len(self.mesh), *self.given.values())
-        return Labelled(self.chances.reshape(shape), (next_name(self.axis), *self.given))
-
-    def member(self, index: int) -> "Move":
-        """For arithmetic alone: the distribution stays that of the batch."""
-        return replace(self, chances=self.chances[[index]]) if len(self.chances) > 1 else self
 
 
 @dataclass(frozen=True)
@@ -97,7 +71,7 @@ class Flow:
     def by_column(self, move: Move, leaving: Array) -> Array:
         """The numbers that leave each state, as the numbers that meet each column of a move's distribution."""
         earlier = 1 if next_name(SIZE) in move.given else 0
-        return self._carried(leaving, earlier, tuple(move.given)).grouped(tuple(move.given))
+        return move.by_column(self._carried(leaving, earlier, tuple(move.given))).grouped(tuple(move.columns))
 
     @cached_property
     def _arrival_axes(self) -> tuple[str, ...]:
@@ -111,12 +85,12 @@ class Flow:
         source = self.path.source
         counts = Labelled(leaving.reshape(len(leaving), *self.space.shape(source)), tuple(self.space.grid(source)))
         for index, move in enumerate(self.moves[:moves]):
-            needed = [axis for later in self.moves[index + 1 : moves] for axis in later.given]
-            counts = counts.times(move.factor, {*wanted, *needed})
+            needed = tuple(axis for later in self.moves[index + 1 : moves] for axis in later.given)
+            counts = move.forward(counts, wanted + needed)
         return counts.summed_to(wanted)
 
     def _aged(self, counts: Labelled) -> Array:
-        arrived = counts.grouped([AGE], [axis for axis in self._arrival_axes if axis != AGE])
+        arrived = counts.grouped((AGE,), tuple(axis for axis in self._arrival_axes if axis != AGE))
         if self.space.ages == 1:
             return arrived[:, 0]
         aged = np.zeros((len(arrived), self.space.ages, arrived.shape[2]))
@@ -135,9 +109,9 @@ class Flow:
             there = there[:, next_age] if self.path.kind == "survival" else there[:, 0]
         worth = Labelled(there, self._arrival_axes)
         for index in reversed(range(len(self.moves))):
-            still_to_come = [next_name(move.axis) for move in self.moves[:index]]
-            worth = worth.times(self.moves[index].factor, {*source_axes, *still_to_come})
-        spread = worth.grouped(*([axis] for axis in source_axes))
+            still_to_come = tuple(next_name(move.axis) for move in self.moves[:index])
+            worth = self.moves[index].backward(worth, source_axes + still_to_come)
+        spread = worth.grouped(*((axis,) for axis in source_axes))
         shape = self.space.shape(self.path.source)
         return np.broadcast_to(spread, (len(spread), *shape)).reshape(len(spread), math.prod(shape))
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ipmfit.kernel.flows import Flow, Move, summed_rates
+from ipmfit.kernel.flows import Flow, summed_rates
+from ipmfit.kernel.moves import Move
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError, listed
 from ipmfit.rates.distributions import Component, Distribution

@@ -101,7 +101,7 @@ class StateSpace:
         """Of the sizes in all stages."""
         return min(axis.bounds[0] for axis in self.size_axes), max(axis.bounds[1] for axis in self.size_axes)
 
-    @property
+    @cached_property
     def form(self) -> Literal["dense", "banded", "factored"]:
         """How a kernel over these states is stored."""
         if self.ages > 1 or self.trait_axes:

@@ -1,0 +1,5 @@
+# A simulated herb whose individuals differ for life: each keeps its own advantage in growth, and recruits draw a new one.
+census:
+  files: ../data/simulated-lifelong.csv
+rates:
+  growth: {fit: size_next ~ size + (1 | id)}
