@@ -13,6 +13,9 @@ MISCOUNTS = ("head-count", "pooled-populations", "missing-recruits", "census-gap
 OTHER_MISTAKES = (
     "changing-covariate",
     "age-origin",
+    "middling-offspring",
+    "sites-as-years",
+    "lag-drawn",
     "fixed-trait",
     "assumed-fate",
     "partial-census",
@@ -43,12 +46,14 @@ DOUBTS = (
     "reducible",
     "separation",
     "few-units",
+    "few-climate-years",
+    "beyond-observed",
     "few-replicates",
     "bootstrap-failures",
     "unlinked-recruits",
 )
 # There is nothing to mend.
-NOTES = ("density-dependent", "zero-variance", "recruits-regrouped", "spellings-merged", "damping")
+NOTES = ("density-dependent", "zero-variance", "recruits-regrouped", "spellings-merged", "damping", "environment-rows")
 
 _ORDINARY: tuple[str, ...] = ()
 _KINDS = (NO_ANSWER, MISCOUNTS, OTHER_MISTAKES, DOUBTS, _ORDINARY, NOTES)

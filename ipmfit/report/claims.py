@@ -4,13 +4,25 @@ The bootstrap's own interval is about the plots and years that were studied. To 
 them, whole plots or years have to be resampled. Stochastic growth and risk are about years still to come.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ipmfit.report.rounding import Quantity, chance, decimals_apart, fixed, in_words, interval_decimals, limits
+from ipmfit.report.rounding import (
+    Quantity,
+    chance,
+    decimals_apart,
+    fixed,
+    in_words,
+    interval_decimals,
+    limits,
+    significant,
+    with_interval,
+)
 from ipmfit.report.view import View
 from ipmfit.report.words import RISK_COVERS, level, threshold_words
 
 GROWTH, DECLINE = "growth", "decline"
+STEADY = "holds steady"
 _WIDER = {"plot": "lambda_over_plots", "year": "lambda_over_years"}
 
 
@@ -28,6 +40,34 @@ def wider_intervals(view: View) -> dict[str, Quantity]:
         for unit, name in _WIDER.items()
         if view.quantity(name).bounded and view.bootstrap.get("unit") != unit
     }
+
+
+def varies(view: View) -> bool:
+    """Whether the model has an `environment`, and a result for the long run in it."""
+    results = ("stochastic_lambda", "mean_population")
+    return "environment" in view.tables and any(view.quantity(name).known for name in results)
+
+
+def growth(view: View) -> Quantity:
+    """The growth rate that answers the question: in a varying environment, the stochastic one."""
+    return stochastic_growth(view) if varies(view) else view.quantity("lambda")
+
+
+def growth_decimals(view: View) -> int:
+    return stochastic_decimals(view) if varies(view) else view.growth_decimals
+
+
+def other_intervals(view: View) -> dict[str, Quantity]:
+    """The wider intervals of that growth rate."""
+    return {} if varies(view) else wider_intervals(view)
+
+
+def trend(view: View) -> str:
+    """Of the estimate, in the digits that are shown."""
+    shown = round(growth(view).estimate, growth_decimals(view))
+    if shown == 1:
+        return STEADY
+    return "grows" if shown > 1 else "declines"
 
 
 def interval_name(view: View) -> str:
@@ -53,8 +93,8 @@ class Verdict:
 
 
 def verdict(view: View) -> Verdict:
-    here = direction(view.quantity("lambda"))
-    wider = {units: direction(interval) for units, interval in wider_intervals(view).items()}
+    here = direction(growth(view))
+    wider = {units: direction(interval) for units, interval in other_intervals(view).items()}
     if (unit := view.bootstrap.get("unit")) in _WIDER:
         wider[f"{unit}s"] = here
     holds_for = sorted(units for units, there in wider.items() if there == here)
@@ -79,7 +119,7 @@ def stochastic_growth(view: View) -> Quantity:
 def stochastic_limits_cover(view: View) -> str:
     if view.quantity("stochastic_lambda_over_years").bounded:
         return "for other years like these"
-    return "taking the observed years as given" if view.has("lambda_by_year") else "taking the environment as given"
+    return "taking the environment as given" if varies(view) else "taking the observed years as given"
 
 
 def stochastic_decimals(view: View) -> int:
@@ -94,6 +134,32 @@ def stochastic_sentence(view: View) -> str:
     if found.bounded:
         told += f" ({interval_name(view)} {limits(found, decimals)}, {stochastic_limits_cover(view)})"
     return told + "."
+
+
+def environment_sentence(view: View, verb: str = "has") -> str:
+    phrases = dict.fromkeys(f"`{row.entry}` ({row.description})" for row in view["environment"].itertuples())
+    return f"The environment {verb} {in_words(list(phrases))}."
+
+
+def long_run_sentences(view: View) -> Iterator[str]:
+    """What comes of good and bad years, or of an environment."""
+    step = view.labels.step
+    if view.quantity("stochastic_lambda").known:
+        yield stochastic_sentence(view)
+    if (cycle := view.quantity("lambda_per_cycle")).known:
+        length = view.labels.duration(round(view.quantity("cycle_steps").estimate))
+        yield f"Over one whole cycle of {length}, the growth is {with_interval(cycle, interval_decimals(cycle))}."
+    if (mean := view.quantity("mean_population")).known:
+        told = f"In the long run there are {with_interval(mean)} individuals on average"
+        low, high = (view.quantity(f"mean_population_{side}") for side in ("low", "high"))
+        if low.known and high.known:
+            told += f", and mostly between {significant(low.estimate)} and {significant(high.estimate)}"
+        yield told + "."
+    if (rare := view.quantity("stochastic_lambda_when_rare")).known:
+        decimals = decimals_apart(rare, 1, interval_decimals(rare))
+        yield f"When it is rare, its stochastic growth rate is {with_interval(rare, decimals)} per {step}."
+    if view.has("risk"):
+        yield risk_sentence(view)
 
 
 def risk_sources(view: View) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ipmfit.messages import counted
-from ipmfit.report.claims import growth_limits, interval_name, risk_sentence, stochastic_sentence, wider_intervals
+from ipmfit.report.claims import growth_limits, interval_name, long_run_sentences, varies, wider_intervals
 from ipmfit.report.rounding import Quantity, decimals_apart, fixed, interval_decimals, shown_change, with_interval
 from ipmfit.report.view import ALL, View
 from ipmfit.report.warnings import warning_lines
@@ -23,19 +23,21 @@ def closing_lines(view: View) -> Iterator[str]:
         yield f"… and {counted(len(view.groups) - _MOST_GROUPS, 'more group')}, in summary.parquet"
     yield from _differences(view)
     if len(view.series) <= _MOST_SERIES:
-        for name in view.series:
-            for line in _future(view.of(name)):
-                yield line if name == ALL else f"{name}: {line}"
+        for series in map(view.of, view.series):
+            for line in long_run_sentences(series) if not varies(series) else ():
+                yield line if series.group == ALL else f"{series.group}: {line}"
     yield from warning_lines(view["warnings"])
 
 
-def _answer(view: View) -> Iterator[str]:
+def _answer(view: View) -> list[str]:
     if view.density_dependent:
-        yield f"Density dependent, so there is no one λ. {_equilibrium(view)}"
-    elif view.quantity("lambda").known:
-        yield from _growth(view)
+        lines = [f"Density dependent, so there is no one λ. {_equilibrium(view)}"]
     else:
-        yield "no λ"
+        lines = list(_growth(view)) if view.quantity("lambda").known else ["no λ"]
+    if varies(view):
+        first = _equilibrium(view) if view.density_dependent else lines[0]
+        return [*long_run_sentences(view), f"In average conditions: {first}", *lines[1:]]
+    return lines
 
 
 def _equilibrium(view: View) -> str:
@@ -60,13 +62,6 @@ def _growth(view: View) -> Iterator[str]:
         yield f"With variation among {units}, the interval is {growth_limits(interval, limit_decimals)}."
     if labels.in_other_steps_than_years:
         yield f"Per year, λ is {told(labels.per_year(found))}."
-
-
-def _future(view: View) -> Iterator[str]:
-    if view.quantity("stochastic_lambda").known:
-        yield stochastic_sentence(view)
-    if view.has("risk"):
-        yield risk_sentence(view)
 
 
 def _differences(view: View) -> Iterator[str]:

@@ -201,3 +201,16 @@ def test_censuses_five_years_apart_are_not_said_to_change_so_much_in_a_year():
         "λ = 0.92000 (95% interval 0.9000 to 0.9420) per 5-year step.",
         "Per year, λ is 0.98346 (95% interval 0.9791 to 0.9881).",
     ]
+
+
+def test_in_a_varying_environment_the_stochastic_rate_is_the_answer():
+    tables = tables_of(estimate=1.05, margin=0.02)
+    stochastic = {"group": "all", "quantity": "stochastic_lambda", "estimate": 0.95, "lower": 0.93, "upper": 0.97}
+    tables["summary"] = pd.concat([tables["summary"], pd.DataFrame([stochastic])])
+    tables["environment"] = pd.DataFrame([{"group": "all", "entry": "rain", "description": "drawn each step"}])
+    view = View(tables, labels=YEARLY)
+    assert (answer(view).number, answer(view).interval) == ("λₛ = 0.950", "95% interval: 0.930 to 0.970")
+    assert "declines" in answer(view).headline
+    first, second = closing_lines(view)
+    assert first.startswith("The stochastic growth rate is 0.950")
+    assert second.startswith("In average conditions: λ = 1.05000")

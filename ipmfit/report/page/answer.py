@@ -2,46 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from ipmfit.messages import counted
 from ipmfit.report import claims
 from ipmfit.report.claims import DECLINE, GROWTH, growth_limits, interval_name, wider_intervals
-from ipmfit.report.page.blocks import Cell, IntervalPlot, Scale, Table
+from ipmfit.report.page.blocks import Answer, Cell, IntervalPlot, Scale, Table
 from ipmfit.report.page.doubts import doubts, grave_findings
+from ipmfit.report.page.varying import in_varying_environment
 from ipmfit.report.rounding import Quantity, fixed, in_words, interval_decimals, limits, significant, with_interval
 from ipmfit.report.view import ALL, View
 from ipmfit.report.words import OUTCOMES, level, worded
 
 _CHANGING = {GROWTH: "growing", DECLINE: "declining"}
 _SIDES = {GROWTH: "lies above 1", DECLINE: "lies below 1", None: "includes 1"}
-_STEADY = "holds steady"
-
-
-@dataclass(frozen=True)
-class Answer:
-    headline: str
-    number: str = ""
-    interval: str = ""
-    plot: IntervalPlot | None = None
-    sentences: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-    table: Table | None = None
 
 
 def answer(view: View) -> Answer:
     if view.grouped:
         return _of_groups(view)
     whole = view.of(ALL)
+    if claims.varies(whole):
+        return in_varying_environment(whole)
     found = _of_equilibrium(whole) if whole.density_dependent else _of_growth(whole)
     return replace(found, sentences=[*found.sentences, *_setting(view)])
-
-
-def _trend(view: View) -> str:
-    shown = round(view.quantity("lambda").estimate, view.growth_decimals)
-    if shown == 1:
-        return _STEADY
-    return "grows" if shown > 1 else "declines"
 
 
 def _change(growth_rate: float, decimals: int) -> str:
@@ -53,8 +37,8 @@ def _long_run(view: View) -> str:
     found = view.quantity("lambda")
     decimals = view.growth_decimals
     labels = view.labels
-    told = f"If its vital rates stay as they are, in the long run the population {_trend(view)}"
-    if _trend(view) != _STEADY:
+    told = f"If its vital rates stay as they are, in the long run the population {claims.trend(view)}"
+    if claims.trend(view) != claims.STEADY:
         told += f" by {_change(found.estimate, decimals)} per {labels.step}"
         if labels.in_other_steps_than_years:
             yearly = significant(100 * abs(labels.per_year(found).estimate - 1), 2)
@@ -68,10 +52,7 @@ def _setting(view: View) -> Iterator[str]:
         if rows["used"].nunique() == 1:
             yield f"The model includes {covariate}, {rows['used'].iloc[0]}."
     if view.series == [ALL]:
-        if view.of(ALL).quantity("stochastic_lambda").known:
-            yield claims.stochastic_sentence(view.of(ALL))
-        if view.has("risk"):
-            yield claims.risk_sentence(view.of(ALL))
+        yield from claims.long_run_sentences(view.of(ALL))
 
 
 def _of_growth(view: View) -> Answer:
@@ -85,7 +66,7 @@ def _of_growth(view: View) -> Answer:
         reason = "The rates are given without errors, so λ has no interval."
         if view.has("transitions") or view.has("covariance"):
             reason = "There is no interval, so neither growth nor decline is established."
-        headline = f"In this model, the population {_trend(view)}."
+        headline = f"In this model, the population {claims.trend(view)}."
         return Answer(headline, number, sentences=[_long_run(view), reason], cautions=cautions)
     sentences = [_long_run(view), *_reasons(view)]
     interval = f"{interval_name(view)}: {limits(found, decimals)}"
@@ -176,7 +157,9 @@ def _of_groups(view: View) -> Answer:
         sentences = ["The rates depend on density, so there is no single growth rate λ."]
         return Answer(f"The long run in {counted(len(views), 'group')}.", sentences=sentences, table=table)
     sentences = [f"λ is the factor by which a population changes per {view.labels.step} in the long run."]
-    if covers := {group.bootstrap["includes"] for group in views if group.quantity("lambda").bounded}:
+    if any(claims.varies(group) for group in views):
+        sentences += [claims.environment_sentence(view), "The table has the stochastic growth rates."]
+    elif covers := {group.bootstrap["includes"] for group in views if group.quantity("lambda").bounded}:
         sentences.append("A trend is established where all of a group's intervals lie on one side of 1.")
         if len(covers) == 1:
             sentences.append(f"Each group's first interval covers {covers.pop()}.")
@@ -187,9 +170,9 @@ def _of_groups(view: View) -> Answer:
 
 def _headline_of_groups(view: View, views: Sequence[View]) -> str:
     groups = counted(len(views), "group")
-    verdicts = [claims.verdict(group) for group in views if group.quantity("lambda").bounded]
+    verdicts = [claims.verdict(group) for group in views if claims.growth(group).bounded]
     if not verdicts:
-        above = sum(group.quantity("lambda").known and _trend(group) == "grows" for group in views)
+        above = sum(claims.growth(group).known and claims.trend(group) == "grows" for group in views)
         return f"λ is above 1 in {above} of {groups}, with no intervals."
     directions = Counter(verdict.direction for verdict in verdicts)
     counts = [f"{side} in {directions[side]}" for side in (GROWTH, DECLINE) if directions[side]]
@@ -206,7 +189,9 @@ def _headline_of_groups(view: View, views: Sequence[View]) -> str:
 
 def conclusion(view: View) -> str:
     """In a few words, for a table."""
-    found = view.quantity("lambda")
+    found = claims.growth(view)
+    if (mean := view.quantity("mean_population")).known:
+        return f"varies about {significant(mean.estimate)}" if mean.estimate > 0 else "dies out"
     if view.has("long_run"):
         settled = view.quantity("equilibrium_population")
         outcome = OUTCOMES[view["long_run"]["outcome"].iloc[0]]
@@ -214,7 +199,7 @@ def conclusion(view: View) -> str:
     if not found.known:
         return "no model: see the warnings"
     if not found.bounded:
-        return f"{_trend(view)}; no interval"
+        return f"{claims.trend(view)}; no interval"
     verdict = claims.verdict(view)
     if verdict.direction is None:
         return "not established"
@@ -226,23 +211,25 @@ def conclusion(view: View) -> str:
 
 def comparison(views: Sequence[View], names: Sequence[Sequence[Cell]], headers: Sequence[str]) -> Table:
     """A row for each group, of one analysis or of several, and one under it for each wider interval."""
-    intervals: list[Quantity] = [view.quantity("lambda") for view in views]
-    intervals += [interval for view in views for interval in wider_intervals(view).values()]
+    intervals: list[Quantity] = [claims.growth(view) for view in views]
+    intervals += [interval for view in views for interval in claims.other_intervals(view).values()]
     scale = Scale.holding([1, *(value for interval in intervals for value in interval)])
     levels = {level(view.bootstrap["level"]) for view in views if view.bootstrap}
     steps = {view.labels.step for view in views if view.quantity("lambda").known}
     rows: list[list[Cell]] = []
     for view, named in zip(views, names, strict=True):
-        found = view.quantity("lambda")
-        decimals = view.growth_decimals
+        found = claims.growth(view)
+        decimals = claims.growth_decimals(view)
         estimate = fixed(found.estimate, decimals)
         interval = limits(found, decimals)
+        if claims.varies(view) and found.known:
+            estimate += " (stochastic)"
         if len(steps) > 1 and found.known:
             estimate += f" per {view.labels.step}"
         if len(levels) > 1 and found.bounded:
             interval += f" ({level(view.bootstrap['level'])})"
         rows.append([*named, estimate, interval, scale.strip(found) if found.known else "", conclusion(view)])
-        for units, wider in wider_intervals(view).items():
+        for units, wider in claims.other_intervals(view).items():
             blanks = ["" for _ in named]
             told = f"with variation among {units}"
             rows.append([*blanks, "", growth_limits(wider, decimals), scale.strip(wider), told])

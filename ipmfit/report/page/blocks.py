@@ -137,6 +137,19 @@ class Picture:
     svg: bytes
 
 
+@dataclass(frozen=True)
+class Answer:
+    """The first screen."""
+
+    headline: str
+    number: str = ""
+    interval: str = ""
+    plot: IntervalPlot | None = None
+    sentences: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    table: Table | None = None
+
+
 Block = Text | Heading | Listing | Table | Equations | Picture
 
 

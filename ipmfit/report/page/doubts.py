@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ipmfit.messages import DOUBTS, LIKELY_MISTAKES
-from ipmfit.report.claims import direction
+from ipmfit.report.claims import direction, varies
 from ipmfit.report.page.choices import alternatives, largest_other_effect
 from ipmfit.report.rounding import Quantity, decimals_for, fixed, significant
 from ipmfit.report.view import ALL, View
@@ -19,6 +19,8 @@ def grave_findings(view: View) -> list[str]:
 def doubts(view: View) -> Iterator[str]:
     """Grave warnings; then what would overturn the interval's conclusion, or the side of 1 that λ is on."""
     yield from grave_findings(view)
+    if varies(view):  # the other choices were tried in average conditions only
+        return
     found = view.quantity("lambda")
     decimals = view.growth_decimals
     if not found.bounded:

@@ -153,7 +153,9 @@ def _stochastic_growth(view: View) -> list[Block]:
         rows.append(_quantity_row("The same, for these years", given, decimals_apart(given, 1, decimals), meaning))
     if (mean := view.quantity("lambda_mean_kernel")).known:
         rows.append(_quantity_row("λ of the mean kernel", mean, decimals, f"growth {per_step} if no year differed"))
-    return _quantity_table(rows, "Growth through good and bad years", view)
+    return _quantity_table(
+        rows, "Growth in the varying environment" if claims.varies(view) else "Growth through good and bad years", view
+    )
 
 
 def _risk(view: View) -> list[Block]:

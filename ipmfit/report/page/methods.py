@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ipmfit.messages import counted
-from ipmfit.report.claims import wider_intervals
+from ipmfit.report.claims import environment_sentence, wider_intervals
 from ipmfit.report.page.audit import sample
 from ipmfit.report.page.blocks import Block, Heading, Text
 from ipmfit.report.page.states import state_sentences
@@ -192,7 +192,10 @@ def _ways_of_resampling(view: View, analysis: Analysis) -> Iterator[str]:
 def _further(view: View) -> Iterator[str]:
     if view.has("ltre"):
         yield "We split differences in λ among the vital rates with a life table response experiment (Caswell 2001)."
-    if view.quantity("stochastic_lambda").known:
+    if view.has("environment"):
+        yield environment_sentence(view, "had")
+        yield "We followed the population through that environment; λ is that of the kernel in average conditions."
+    elif view.quantity("stochastic_lambda").known:
         simulated = "the stochastic growth rate"
         if view.has("risk"):
             simulated += " and the risk of quasi-extinction"
