@@ -22,7 +22,12 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels", "matplotlib"
 
 def job_fingerprints(plan: Plan, source: str) -> dict[str, str]:
     """For every job, in an order in which they can run."""
-    beyond_settings = {"census": _data(plan), "report": [plan.path.name, plan.text], "finish": plan.path.name}
+    beyond_settings = {
+        "census": _data(plan),
+        "years": bool(plan.analysis.risk.model_fields_set),  # to ask for the default risk is still to ask for one
+        "report": [plan.path.name, plan.text],
+        "finish": plan.path.name,
+    }
     by_stage: dict[str, str] = {}
     for name, stage in STAGES.items():
         if jobs := job_names(plan, name):
