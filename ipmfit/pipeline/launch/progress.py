@@ -9,10 +9,10 @@ from contextlib import suppress
 
 from ipmfit.pipeline.batch import Batch
 from ipmfit.pipeline.graph import STAGES, stage_of
+from ipmfit.progress import SECONDS_BETWEEN_REMINDERS, duration, how_far, unfinished_loops
 from ipmfit.report.rounding import fixed
 
 _SECONDS_BETWEEN_LOOKS = 0.2
-_SECONDS_BETWEEN_REMINDERS = 20  # of a long job, where there is no terminal to keep a bar on
 _MOST_EARLY_ANSWERS = 4  # groups
 
 
@@ -61,16 +61,15 @@ class Progress:
         total = max((int(total) for _, total in counts if total), default=0)
         seconds = time.monotonic() - self._started[stage]
         if 0 < done < total:
-            left = _duration(seconds * (total - done) / done)
-            return f"{STAGES[stage].doing} ({done:,} of {total:,} replicates; about {left} left)"
-        if done:
-            return f"{STAGES[stage].doing} ({done:,} replicates)"
-        if seconds >= _SECONDS_BETWEEN_REMINDERS:
-            return f"{STAGES[stage].doing} ({_duration(seconds)} so far)"
+            return f"{STAGES[stage].doing} ({how_far(done, total, 'replicates', seconds)})"
+        if loops := unfinished_loops(logs):
+            return f"{STAGES[stage].doing} ({'. '.join(loops)})"
+        if seconds >= SECONDS_BETWEEN_REMINDERS:
+            return f"{STAGES[stage].doing} ({duration(seconds)} so far)"
         return STAGES[stage].doing
 
     def reminder_is_due(self) -> bool:
-        if len(self.begun) == len(self.done) or time.monotonic() - self._reminded < _SECONDS_BETWEEN_REMINDERS:
+        if len(self.begun) == len(self.done) or time.monotonic() - self._reminded < SECONDS_BETWEEN_REMINDERS:
             return False
         self._reminded = time.monotonic()
         return True
@@ -96,14 +95,6 @@ class Progress:
                     f" ({100 * self._level:g}% interval {fixed(limits['lower'], 4)} to {fixed(limits['upper'], 4)})"
                 )
             yield f"{place}: {answer}, with any warnings still to come"
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    if seconds < 2 * 3600:
-        return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3600:.1f} h"
 
 
 def follow(analyses: list[Progress], snakemake: "subprocess.Popen[bytes]") -> None:
