@@ -18,8 +18,8 @@ from ipmfit.types import Array
 
 _MOST_CROSSINGS = 20_000_000  # the effects of the largest random factor, times all the other columns
 _WAYS_OUT = {
-    "recruit_size": "If recruits were recorded, mark them with `recruit` under census.columns; their size is "
-    "`size_next`. If not, give "
+    "recruit_size": "If recruits were recorded, say how: `recruit` or `offspring_size` under census.columns, or "
+    "`census.newborns`. If not, give "
     "`recruit_size: {family: normal, mean: ..., sd: ...}` and `establishment: ...` under `rates`.",
     "seeds": "Check `flowering` and `seeds` under census.columns, or give `seeds: ...` under `rates`.",
 }

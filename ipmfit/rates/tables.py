@@ -5,8 +5,9 @@ import pandas as pd
 
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.fitting import Fit
-from ipmfit.rates.model import SIZE_NAMES, Fitted, Given, GivenDistribution, Rate
+from ipmfit.rates.model import SIZE_NAMES, Fitted, Given, GivenComponent, GivenDistribution, Rate
 from ipmfit.rates.regression import Regression
+from ipmfit.rates.rows import label
 from ipmfit.rates.values import mean_value
 from ipmfit.spec.expressions import Name, source
 from ipmfit.types import Array
@@ -52,12 +53,22 @@ def _described(rate: Rate) -> dict[str, object]:
         rows_used = {"where": rate.where, "trials": rate.trials, "table": rate.table}
         return {"family": rate.family, "definition": rate.designs[0].formula, **formulas, **rows_used}
     assert isinstance(rate, GivenDistribution)
+    if len(rate.components) == 1:
+        return {"family": rate.components[0].family, "definition": _distribution(rate.components[0])}
     parts = []
     for part in rate.components:
-        named = zip(FAMILIES[part.family].parameters, part.values, strict=True)
-        weight = f"({part.weight}) × " if len(rate.components) > 1 else ""
-        parts.append(f"{weight}{part.family}({', '.join(f'{p.name} = {value}' for p, value in named)})")
-    return {"family": rate.components[0].family if len(parts) == 1 else "mixture", "definition": " + ".join(parts)}
+        written = f"({_distribution(part)})" if part.added_to or part.truncate else _distribution(part)
+        parts.append(f"({part.weight}) × {written}")
+    return {"family": "mixture", "definition": " + ".join(parts)}
+
+
+def _distribution(part: GivenComponent) -> str:
+    named = zip(FAMILIES[part.family].parameters, part.values, strict=True)
+    written = f"{part.family}({', '.join(f'{parameter.name} = {value}' for parameter, value in named)})"
+    if part.truncate:
+        lower, upper = (label(limit).replace("inf", "∞") for limit in part.truncate)
+        written += f" cut to [{lower}, {upper}]"
+    return f"{part.added_to} + {written}" if part.added_to else written
 
 
 def _bases(regression: Regression) -> str | None:

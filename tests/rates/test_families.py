@@ -84,13 +84,13 @@ def test_a_family_recovers_its_parameters_with_or_without_statsmodels(family):
     rate, _, truth = CASES[family]
     frame = census_of(family, 12_000)
     fit, alone = (fitted(frame, library, rates={rate: {"family": family}}) for library in (True, False))
-    regression = next(own for own in fit.regressions if own.name == rate)
+    regression = next(found for found in fit.regressions if found.name == rate)
     assert list(estimates(fit, rate)) == list(truth)
     assert np.abs((regression.estimate - list(truth.values())) / regression.se).max() < 3.5
     assert alone.estimate == pytest.approx(fit.estimate, rel=1e-6)
 
 
-@pytest.mark.parametrize("family", [family for family in CASES if family != "exponential"])
+@pytest.mark.parametrize("family", CASES)
 def test_a_family_works_through_the_kernel_the_diagnostics_and_the_bootstrap(family, tmp_path):
     rates = {CASES[family][0]: {"family": family}}
     outcome = run(tmp_path, census_of(family, 700), rates=rates, bootstrap={"replicates": 200})
@@ -116,11 +116,13 @@ def test_a_family_works_through_the_kernel_the_diagnostics_and_the_bootstrap(fam
     ],
 )
 def test_distributions_are_those_of_scipy(family, values, reference):
-    own, values, y = FAMILIES[family], [np.array(float(value)) for value in values], np.array([1.0, 2.0, 3.0])
-    assert own.density(y, *values) == pytest.approx(reference.pdf(y) if own.continuous else reference.pmf(y))
-    assert own.cdf(y, *values) == pytest.approx(reference.cdf(y))
-    assert own.quantile(y / 4, *values) == pytest.approx(reference.ppf(y / 4))
-    assert own.mean(*values) == pytest.approx(reference.mean())
+    found = FAMILIES[family]
+    values = [np.array(float(value)) for value in values]
+    y = np.array([1.0, 2.0, 3.0])
+    assert found.density(y, *values) == pytest.approx(reference.pdf(y) if found.continuous else reference.pmf(y))
+    assert found.cdf(y, *values) == pytest.approx(reference.cdf(y))
+    assert found.quantile(y / 4, *values) == pytest.approx(reference.ppf(y / 4))
+    assert found.mean(*values) == pytest.approx(reference.mean())
 
 
 def test_the_rate_of_a_truncated_count_is_its_own_mean():

@@ -173,7 +173,7 @@ def test_refit_is_the_fit_to_the_resample_with_copies_as_new_levels(response, un
 def test_resamples_can_leave_a_variance_of_zero():
     whole, units = fit("survival", "size + (1 | block)"), units_by(None)
     counts = draw_counts(np.random.default_rng(1), units, 8)
-    afresh = [fit("survival", "size + (1 | block)", PLANTS.loc[PLANTS.index.repeat(own)]).estimate[2] for own in counts]
+    afresh = [fit("survival", "size + (1 | block)", PLANTS.loc[PLANTS.index.repeat(row)]).estimate[2] for row in counts]
     assert max(afresh) > 0.1
     assert whole.refit(units)(counts)[0][:, 2] == pytest.approx(afresh, abs=0.01)
 

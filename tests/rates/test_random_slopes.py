@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from models import as_rows
+from models import as_rows, fitted
 from scipy import stats
 from scipy.special import expit
 
 from ipmfit.rates.choosing import fit_rate, folds_of_individuals, out_of_sample
 from ipmfit.rates.estimator import Units
 from ipmfit.rates.rows import CENSUS
+from ipmfit.rates.values import mean_value
 from ipmfit.spec.rates import FitSpec
 from ipmfit.uncertainty.resampling import draw_counts
 
@@ -196,3 +197,15 @@ def test_heavy_tails_with_lifelong_effects_have_the_exact_likelihood_and_its_ref
     expected = fit("size_next ~ (1 | id)", twice, family="t").estimate
     assert (np.abs(census.refit(units)(counts)[0][0] - expected) < 0.02 * census.se).all()
     assert (np.abs(census.estimate + census.influence(units)[:10].sum(axis=0) - expected) < 0.1 * census.se).all()
+
+
+@pytest.mark.parametrize("terms", ["size + (size | year)", "s(size) + (size || year)"])
+def test_a_year_has_its_own_slope_in_the_kernel(terms):
+    rates = {"growth": {"fit": f"size_next ~ {terms}"}, "recruit_size": {"family": "normal", "mean": 1, "sd": 1}}
+    in_year = (HERBS["year"] == 2003).to_numpy()
+    expected = fit(f"size_next ~ {terms}").values_by_row()[0][in_year]
+    sizes = HERBS["size"].to_numpy()[in_year]
+    free, chosen = fitted(HERBS, rates=rates), fitted(HERBS, rates=rates, covariates={"year": 2003})
+    of_year = free.model.in_year(free.estimate[None], 2003.0)
+    assert mean_value(free.model, of_year, sizes, "growth")[0] == pytest.approx(expected)
+    assert mean_value(chosen.model, chosen.estimate[None], sizes, "growth")[0] == pytest.approx(expected)

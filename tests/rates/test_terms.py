@@ -43,7 +43,7 @@ def test_a_formula_is_evaluated_with_the_basis_of_the_data(frame, ours, theirs):
 
 
 def test_standard_errors_are_those_of_statsmodels(frame):
-    regressions = {own.name: own for own in fitted(frame).regressions}
+    regressions = {found.name: found for found in fitted(frame).regressions}
     survival = smf.glm("survival ~ size", frame, family=families.Binomial()).fit(tol=1e-12)
     growth = smf.ols("size_next ~ size", frame).fit()
     assert regressions["survival"].se == pytest.approx(survival.bse.to_numpy(), rel=1e-5)

@@ -71,11 +71,7 @@ class RandomFactor:
         return sds + [Key(rate, f"cor({self._label(*pair)})", "random correlation") for pair in pairs]
 
     def effect_keys(self, rate: str) -> list[Key]:
-        terms = [
-            ("" if name == "Intercept" else f"{name}|") + level_term(self.column, level)
-            for name in self.coefficients
-            for level in self.levels
-        ]
+        terms = [level_term(self.column, level, name) for name in self.coefficients for level in self.levels]
         return [Key(rate, term, "random effect") for term in terms]
 
     def root(self, spreads: Array) -> Array:
