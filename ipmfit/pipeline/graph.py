@@ -57,11 +57,11 @@ def _has_choices(plan: Plan) -> bool:
 
 def _has_year_kernels(plan: Plan) -> bool:
     analysis = plan.analysis
-    asked = bool(analysis.risk.model_fields_set)
+    asked = bool(analysis.risk.model_fields_set or analysis.environment)
     return asked or "year" in analysis.by or "year" in json.dumps(settings(analysis, ("rates", "life_cycle")))
 
 
-_MODEL_KEYS = ("life_cycle", "stages", "age", "traits", "parameters", "rates", "covariates", "by")
+_MODEL_KEYS = ("life_cycle", "stages", "age", "traits", "parameters", "rates", "covariates", "environment", "by")
 _QUESTIONS = ("analysis", "groups", "years", "history")
 # In an order in which they can run. A stage that does not apply is simply not waited for,
 # and passes on no keys: so those that use the seed or the level name `bootstrap` themselves.
@@ -76,7 +76,12 @@ STAGES = {
     "bootstrap": Stage("making the interval", ("resample",), (), _resamples),
     "analysis": Stage("analysing the kernel", ("mesh", "resample"), ("projection", "scenarios", "bootstrap")),
     "groups": Stage("comparing the groups", ("mesh", "resample"), ("compare", "bootstrap"), _has_groups),
-    "years": Stage("working out the years", ("mesh", "resample"), ("risk", "bootstrap"), _has_year_kernels),
+    "years": Stage(
+        "working out the years",
+        ("mesh", "resample"),
+        ("risk", "bootstrap", "projection", "scenarios", "along"),
+        _has_year_kernels,
+    ),
     "history": Stage("checking against past years", ("mesh",), ("bootstrap",), _has_census),
     "summary": Stage(
         "gathering the results",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from ipmfit.messages import InputError, Notice, listed, suggest
+from ipmfit.rates.environment.names import environment_names
 from ipmfit.rates.families import family_named
 from ipmfit.rates.model import (
     COVARIATES,
@@ -117,10 +118,11 @@ class _NeededRates:
         analysis, census = self.analysis, self.columns.get("census", ())
         if name == SIZE_NEXT:
             raise size_next_fault().at(place)
-        if name in analysis.covariates or name in census:
+        varying = environment_names(analysis, self.columns)
+        if name in analysis.covariates or name in census or name in varying:
             self.covariates.append(name)
         elif name not in BUILT_IN:
-            fix = suggest(name, [SIZE, *analysis.rates, *DEFAULT_NAMES, *analysis.parameters, *census])
+            fix = suggest(name, [SIZE, *analysis.rates, *DEFAULT_NAMES, *analysis.parameters, *census, *varying])
             if name == AGE:
                 fix = "For a model with ages, add `age: {last: 20}`."
             raise InputError(f"`{name}` is not a rate, a parameter or a covariate.", place=place, fix=fix)

@@ -7,6 +7,7 @@ import numpy as np
 from ipmfit.messages import InputError, Notice, listed, suggest
 from ipmfit.rates.blueprint import Blueprint
 from ipmfit.rates.design import inner
+from ipmfit.rates.environment.names import environment_names
 from ipmfit.rates.model import COVARIATES, Key, Level, given_expressions
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.rows import CENSUS, POOLED, Rows, distinct_rows, in_order, label
@@ -51,6 +52,7 @@ def settle_covariates(
         if name not in blueprint.rates or name not in analysis.following
     }
     not_covariates = {*analysis.state_names, *analysis.following, *blueprint.outcomes}
+    not_covariates.update(environment_names(analysis, {name: rows.frame.columns for name, rows in tables.items()}))
     home, factors, random = _find(blueprint.covariates, fits, tables, not_covariates)
     covariates = Covariates()
     for name, rate in blueprint.outcomes.items():
@@ -113,7 +115,7 @@ def _find(
     in_given: tuple[str, ...], fits: list[Regression], tables: dict[str, Rows], not_covariates: set[str]
 ) -> tuple[dict[str, str], list[str], dict[str, str]]:
     """The table of each covariate, which of them are factors, and the table of each random factor."""
-    home = dict.fromkeys(in_given, CENSUS)
+    home = {name: CENSUS for name in in_given if name not in not_covariates}
     declared: set[Node] = set()
     random: dict[str, str] = {}
     for fit in fits:

@@ -9,6 +9,8 @@ from ipmfit.messages import InputError, Notice
 from ipmfit.rates.blueprint import Blueprint, draw_up
 from ipmfit.rates.choosing import Score, fit_rate, score_candidates
 from ipmfit.rates.covariates import Covariates, settle_covariates
+from ipmfit.rates.environment.one_kernel import add_environment
+from ipmfit.rates.environment.reading import DriverReader
 from ipmfit.rates.estimator import Estimator
 from ipmfit.rates.model import (
     COVARIATES,
@@ -78,6 +80,8 @@ def fit_model(
             raise fault.at(f"rates.{name}") from None
         rates[name] = fits[-1].rate
     covariates = settle_covariates(blueprint, fits, tables, analysis)
+    drivers, table_notices = DriverReader(analysis, tables, blueprint.paths, rates).read()
+    shares = add_environment(covariates, drivers)
     years = _years(fits, covariates, tables)
     asked = list(_calls(blueprint, rates))
     statistics = [*_census_statistics(asked, tables), *covariates.statistics]
@@ -90,6 +94,7 @@ def fit_model(
 
     given, uncertain = _given_numbers(analysis, rates)
     values = {key: value for e in estimators for key, value in zip(e.keys, e.estimate, strict=True)} | given
+    values |= shares
     values |= {Key(COVARIATES, name, "parameter"): value for name, value in covariates.numbers.items()}
     values |= {Key(owner, source(call), "total"): 1.0 for owner, call in asked if call.function == "total"}
     model = Model(
@@ -110,6 +115,7 @@ def fit_model(
         *blueprint.notices,
         *(notice for fit in fits for notice in fit.notices),
         *covariates.notices,
+        *table_notices,
         *state_notices(model, tables.get(CENSUS)),
     )
     estimate = np.array(list(values.values()), float)

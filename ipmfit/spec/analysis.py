@@ -9,6 +9,7 @@ from ipmfit.messages import InputError, suggest
 from ipmfit.spec.base import Scalar, Scalars, Section
 from ipmfit.spec.census import CensusSpec, TableSpec
 from ipmfit.spec.comparisons import CompareSpec, RiskSpec
+from ipmfit.spec.environment import MOST_ENTRIES, DriverSpec, check_environment
 from ipmfit.spec.numerics import BootstrapSpec, MeshSpec
 from ipmfit.spec.questions import ProjectionSpec, ScenarioSpec
 from ipmfit.spec.rates import AGE, SIZE, SIZE_NEXT, STAGE, FitSpec, LifeCycleSpec, ParameterSpec, RateSpec
@@ -34,6 +35,8 @@ class Analysis(Section):
     """Replaces or adds to the default rates."""
     covariates: dict[str, Scalar] = Field(default_factory=dict)
     """The values at which covariates enter the kernel. One that is set to a total() follows the population."""
+    environment: dict[str, DriverSpec] = Field(default_factory=dict, max_length=MOST_ENTRIES)
+    """What varies from step to step, such as rain, the season or the time since a fire."""
     along: dict[str, Scalars] = Field(default_factory=dict)
     """Tabulates λ at these values of a covariate or a parameter. With no values, they are taken from the census."""
     by: Scalars = ()
@@ -83,6 +86,7 @@ class Analysis(Section):
             raise InputError("`compare` needs groups.", fix="Add `by`, or remove `compare`.")
         if len(self.life_cycle) > limits.PATHS:
             raise InputError(f"the life cycle has more than {limits.PATHS} paths.")
+        check_environment(self.environment, self.tables, self.scenarios, self.along)
         check_states(self.life_cycle, self.stages, self.traits)
         if self.stages and self.mesh.bounds != "auto":
             raise InputError("each stage has bounds of its own.", place="mesh.bounds", fix="Give them under `stages`.")

@@ -3,6 +3,7 @@
 import math
 
 from ipmfit.spec.analysis import Analysis
+from ipmfit.spec.environment import environment_tables
 from ipmfit.spec.expressions import CENSUS_STATISTICS, names, parse
 from ipmfit.spec.formulas import parse_formula
 from ipmfit.spec.rates import AGE, OUTCOMES, SIZE, STAGE, DistributionSpec, FitSpec, MixtureSpec
@@ -78,7 +79,15 @@ def columns_wanted(analysis: Analysis, table: str | None = None) -> list[str]:
                     wanted += [*formula.predictors, *formula.random, *response]
             if entry.table == table:
                 wanted += [name for text in (entry.where, entry.trials) if text for name in names(parse(text))]
-    for text in [] if table else _written_expressions(analysis):
+    varies = table in environment_tables(analysis.environment, analysis.scenarios)
+    if varies:
+        fits = [
+            option for entry in analysis.rates.values() if isinstance(entry, FitSpec) for option in options_of(entry)
+        ]
+        formulas = [text for fit in fits for text in (fit.fit, *fit.further_formulas.values()) if text]
+        predictors = {name for text in formulas for name in parse_formula(text).predictors}
+        wanted += ["year", "plot", "site", *analysis.parameters, *(predictors - analysis.state_names)]
+    for text in _written_expressions(analysis) if varies or not table else ():
         defined = {*analysis.rates, *analysis.parameters, *DEFAULT_NAMES} & set(names_outside_census(text))
         wanted += [name for name in names(parse(text, rate=True)) if name not in defined]
     if table:

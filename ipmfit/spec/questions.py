@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from ipmfit import limits
 from ipmfit.messages import InputError
 from ipmfit.spec.base import Section
+from ipmfit.spec.environment import EnvironmentChange
 
 
 def _one_or_more(entry: Any) -> Any:
@@ -104,9 +105,24 @@ class ChangeSpec(Section):
         return self
 
 
+def _kind_of_change(entry: Any) -> str:
+    of_environment = isinstance(entry, EnvironmentChange) or (isinstance(entry, dict) and "environment" in entry)
+    return "<environment>" if of_environment else "<rate>"
+
+
+_AnyChange = Annotated[
+    Annotated[ChangeSpec, Tag("<rate>")] | Annotated[EnvironmentChange, Tag("<environment>")],
+    Discriminator(_kind_of_change),
+]
 # One change, or several that are made together, in order.
 ScenarioSpec = Annotated[
-    tuple[ChangeSpec, ...],
+    tuple[_AnyChange, ...],
     Field(min_length=1, max_length=30),
-    BeforeValidator(_one_or_more, json_schema_input_type=ChangeSpec | tuple[ChangeSpec, ...]),
+    BeforeValidator(_one_or_more, json_schema_input_type=_AnyChange | tuple[_AnyChange, ...]),
 ]
+
+
+def rate_scenarios(scenarios: dict[str, ScenarioSpec]) -> dict[str, list[ChangeSpec]]:
+    """Those that leave the environment as it is. Only they have an answer in one kernel."""
+    of_rates = {name: [one for one in changes if isinstance(one, ChangeSpec)] for name, changes in scenarios.items()}
+    return {name: changes for name, changes in of_rates.items() if len(changes) == len(scenarios[name])}
