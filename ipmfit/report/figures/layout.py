@@ -1,23 +1,20 @@
-"""Panels arranged on a figure of a given width, and the figure as files.
+"""Panels arranged on a figure of a given width.
 
 matplotlib's layout engines draw a figure once more for each file. Here the margins are measured once, from the text.
 """
 
-import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from string import ascii_lowercase
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FixedFormatter, FixedLocator
 from matplotlib.transforms import ScaledTranslation
-from PIL import Image
 
+from ipmfit.report.figures.ruler import Ruler
 from ipmfit.report.figures.style import POINTS, Drawn
 
 _INCH = 25.4  # millimetres
@@ -46,7 +43,8 @@ def compose(
     renderer = FigureCanvasAgg(figure).get_renderer()
     axes = [figure.add_axes((0, 0, (cell - 0.65) / width, 1)) for _ in panels]
     drawn = [draw(ax) for draw, ax in zip(panels, axes, strict=True)]
-    margins = [_measure(ax, renderer, lettered=len(axes) > 1) for ax in axes]
+    rulers = [(Ruler(ax.xaxis), Ruler(ax.yaxis)) for ax in axes]
+    margins = [_measure(ax, rulers[i], renderer, lettered=len(axes) > 1) for i, ax in enumerate(axes)]
     usual = min(0.92 * (cell - 0.65), 2.0)
     rows = [range(start, min(start + columns, len(axes))) for start in range(0, len(axes), columns)]
     tops, bottoms = ([max(getattr(margins[i], side) for i in row) for row in rows] for side in ("top", "bottom"))
@@ -64,7 +62,7 @@ def compose(
             start = column * cell + lefts[column]
             axes[i].set_position((start / width, level / height, spans[i] / width, tall / height))
             _place_labels(axes[i], max(margins[j].x_ticks for j in row), margins[i].y_ticks)
-            _thin_labels(axes[i], spans[i], renderer)
+            _thin_labels(rulers[i][0], spans[i], renderer)
             if len(axes) > 1:
                 corner = (column * cell + _EDGE) / width, (level + tall + top - _EDGE) / height
                 figure.text(*corner, f"({letter(i)})", fontweight="bold", va="top")
@@ -80,10 +78,8 @@ def letter(index: int) -> str:
     return ascii_lowercase[index % 26] * (index // 26 + 1)
 
 
-def _measure(ax: Axes, renderer: RendererAgg, *, lettered: bool) -> _Margins:
-    x_ticks, y_ticks = (_tick_extents(axis, renderer) for axis in (ax.xaxis, ax.yaxis))
-    if not ax.axison:
-        x_ticks = y_ticks = np.empty((0, 2))
+def _measure(ax: Axes, rulers: tuple[Ruler, Ruler], renderer: RendererAgg, *, lettered: bool) -> _Margins:
+    x_ticks, y_ticks = (_tick_extents(ruler, renderer) for ruler in rulers)
     # A short label fits between the upright names at the ends of an axis.
     tallest = x_ticks[:, 1].max(initial=0)
     between = len(x_ticks) > 3 and len(ax.get_xlabel()) * 0.065 < 0.5 * ax.bbox.width / renderer.dpi
@@ -91,7 +87,8 @@ def _measure(ax: Axes, renderer: RendererAgg, *, lettered: bool) -> _Margins:
     beside = _TICK + y_ticks[:, 0].max(initial=0) + _GAP
     right = max(0.12, x_ticks[-1:, 0].sum() / 2 + _EDGE)
     for bar in ax.child_axes:  # a colour bar
-        room = _TICK + _tick_extents(bar.yaxis, renderer)[:, 0].max(initial=0) + _GAP
+        room = _TICK + _tick_extents(Ruler(bar.yaxis), renderer)[:, 0].max(initial=0) + _GAP
+        bar.xaxis.set_visible(False)
         right = 0.22 + room + _lines(bar.get_ylabel()) + 0.1
         bar.yaxis.set_label_coords(1, 0.5, bar.transAxes + ScaledTranslation(room, 0, ax.figure.dpi_scale_trans))
     key = ax.get_legend()
@@ -108,17 +105,9 @@ def _lines(text: str) -> float:
     return _LINE * (text.count("\n") + 1) if text else 0
 
 
-def _tick_extents(axis: Axis, renderer: RendererAgg) -> np.ndarray:
-    """The width and height of each tick's label. The ticks are then fixed, so that no drawing works them out again."""
-    low, high = sorted(axis.get_view_interval())
-    slack = 1e-9 * (min(abs(low), high - low) if axis.get_scale() == "log" else high - low)
-    places = list(axis.get_majorticklocs())
-    named = zip(places, axis.get_major_formatter().format_ticks(places), strict=True)
-    shown = [(place, name) for place, name in named if low - slack <= place <= high + slack]
-    axis.set_major_locator(FixedLocator([place for place, _ in shown]))
-    axis.set_major_formatter(FixedFormatter([name for _, name in shown]))
-    ticks = axis.get_major_ticks(len(shown))
-    extents = [_extent(name, tick.label1, renderer) for (_, name), tick in zip(shown, ticks, strict=True)]
+def _tick_extents(ruler: Ruler, renderer: RendererAgg) -> np.ndarray:
+    """The width and height of each tick's label."""
+    extents = [_extent(name, ruler.label(index), renderer) for index, name in enumerate(ruler.names)]
     return np.array(extents).reshape(-1, 2)
 
 
@@ -133,44 +122,19 @@ def _extent(name: str, label: Text, renderer: RendererAgg) -> tuple[float, float
     return (height, width) if label.get_rotation() else (width, height)
 
 
-def _thin_labels(ax: Axes, inches: float, renderer: RendererAgg) -> None:
+def _thin_labels(ruler: Ruler, inches: float, renderer: RendererAgg) -> None:
     """Where the numbers along the bottom would touch, only every second or third is kept."""
-    places = ax.get_xticks()
-    formatter = ax.xaxis.get_major_formatter()
-    assert isinstance(formatter, FixedFormatter)
-    names = list(formatter.seq)
-    ticks = ax.xaxis.get_major_ticks(len(places))
-    flat = [i for i, tick in enumerate(ticks) if not tick.label1.get_rotation()]
+    ax = ruler.axis.axes
+    flat = [i for i in range(len(ruler.places)) if not ruler.label(i).get_rotation()]
     if len(flat) < 2:
         return
-    along = (ax.transScale + ax.transLimits).transform([(places[i], 1) for i in flat])[:, 0] * inches
-    needed = max(_extent(names[i], ticks[i].label1, renderer)[0] for i in flat) + 0.09
+    along = (ax.transScale + ax.transLimits).transform([(ruler.places[i], 1) for i in flat])[:, 0] * inches
+    needed = _tick_extents(ruler, renderer)[flat, 0].max() + 0.09
     kept = flat[:: int(np.ceil(needed / np.diff(along).min()))]
-    formatter.seq = [name if i in kept or i not in flat else "" for i, name in enumerate(names)]
+    ruler.names = [name if i in kept or i not in flat else "" for i, name in enumerate(ruler.names)]
 
 
 def _place_labels(ax: Axes, below: float, beside: float) -> None:
     inches = ax.figure.dpi_scale_trans
     ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + ScaledTranslation(0, -below, inches))
     ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + ScaledTranslation(-beside, 0, inches))
-
-
-def render(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
-    """The content of each file. None holds a date, so the same tables give the same bytes."""
-    canvas = figure.canvas
-    assert isinstance(canvas, FigureCanvasAgg)
-    canvas.draw()
-    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    dpi = (figure.dpi, figure.dpi)
-    files = {}
-    for kind in formats:
-        content = io.BytesIO()
-        if kind == "png":
-            pixels.save(content, "png", dpi=dpi, compress_level=1)
-        elif kind == "tiff":
-            pixels.save(content, "tiff", dpi=dpi, compression="tiff_lzw")
-        else:
-            undated = {"Date": None, "Creator": None, "Format": None, "Type": None}
-            figure.savefig(content, format=kind, metadata=undated if kind == "svg" else {"CreationDate": None})
-        files[kind] = content.getvalue()
-    return files

@@ -1,5 +1,6 @@
 """The figures that a run saves: which panels go together, and what their files and captions say."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -7,9 +8,10 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures.catalogue import PANELS
+from ipmfit.report.figures.files import render
 from ipmfit.report.figures.groups import ltre, ltre_by_size, references
 from ipmfit.report.figures.kernel import averaging_note, surface_note
-from ipmfit.report.figures.layout import compose, letter, render
+from ipmfit.report.figures.layout import compose, letter
 from ipmfit.report.figures.numerics import density_note
 from ipmfit.report.figures.style import Drawn, house_style
 from ipmfit.report.file_names import file_names
@@ -18,6 +20,7 @@ from ipmfit.spec.report import ReportSpec
 
 _MOST_CHOICES = 12  # of one panel's option, on one figure
 _MOST_PAIRS = 6
+_EAST_ASIAN = re.compile("[\u2e80-\U0010ffff]")
 
 
 @dataclass(frozen=True)
@@ -133,12 +136,18 @@ class Printed:
 
 
 def print_plate(plate: Plate, spec: ReportSpec) -> Printed:
-    with house_style():
-        width = spec.widths[0] if len(plate.panels) == 1 else spec.widths[1]
-        figure, drawn = compose(plate.panels, plate.columns, width, spec.dpi)
-        files = render(figure, list(dict.fromkeys(["png", "svg", *spec.formats])))
+    files, drawn = _files(plate, spec, other_scripts=False)
+    if _EAST_ASIAN.search(files["svg"].decode()):
+        files, drawn = _files(plate, spec, other_scripts=True)
     caption = _lettered([panel.caption for panel in drawn])
     return Printed(files, f"{caption} {plate.note}".strip(), _lettered([panel.alt for panel in drawn]))
+
+
+def _files(plate: Plate, spec: ReportSpec, *, other_scripts: bool) -> tuple[dict[str, bytes], list[Drawn]]:
+    with house_style(other_scripts=other_scripts):
+        width = spec.widths[0] if len(plate.panels) == 1 else spec.widths[1]
+        figure, drawn = compose(plate.panels, plate.columns, width, spec.dpi)
+        return render(figure, list(dict.fromkeys(["png", "svg", *spec.formats]))), drawn
 
 
 def _lettered(texts: list[str]) -> str:

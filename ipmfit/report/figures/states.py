@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ipmfit.report.figures.sizes import measurement_text, round_sizes
-from ipmfit.report.figures.style import SMALL_POINTS, plain
+from ipmfit.report.figures.style import SMALL_POINTS, fixed_ticks, plain
 from ipmfit.report.rounding import decimals_for, fixed
 from ipmfit.report.view import View
 from ipmfit.spec.wording import LogScale
@@ -115,9 +115,9 @@ class States:
             if np.all(np.abs(self.places - size) > room):
                 numbers[size] = text
         axis = getattr(ax, f"{which}axis")
-        axis.set_ticks([*numbers, *self.places], [*numbers.values(), *(plain(name, 16) for name in self.names)])
+        fixed_ticks(axis, [*numbers, *self.places], [*numbers.values(), *(plain(name, 16) for name in self.names)])
         points = SMALL_POINTS - 1 if len(self.names) > 3 else SMALL_POINTS
-        for tick in axis.get_major_ticks()[len(numbers) :]:
+        for tick in axis.get_major_ticks()[len(numbers) :] if self.names else ():
             tick.label1.set(rotation=90 if which == "x" else 0, fontstyle="italic", fontsize=points)
         getattr(ax, f"set_{which}lim")(self.extent)
         ax.spines["bottom" if which == "x" else "left"].set_bounds(*self.bounds)

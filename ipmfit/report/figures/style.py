@@ -15,7 +15,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    FixedFormatter,
+    FixedLocator,
+    Formatter,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+)
 
 from ipmfit.messages import InputError, suggest
 from ipmfit.report.rounding import brief, decimals_for, fixed, scientific
@@ -64,16 +72,27 @@ class Drawn:
     inches: float | None = None
 
 
-@cache
-def _families() -> list[str]:
+def _families(*, other_scripts: bool) -> list[str]:
+    """matplotlib looks up each of them for every text, so there are no more than are needed."""
     installed = {font.name for font in fontManager.ttflist}
-    return ["sans-serif", "DejaVu Sans", *[name for name in _OTHER_SCRIPTS if name in installed][:1]]
+    families = ["sans-serif"]
+    if installed & {"Arial", "Liberation Sans"}:
+        families.append("DejaVu Sans")  # for the symbols that these lack
+    if other_scripts:
+        families += [name for name in _OTHER_SCRIPTS if name in installed][:1]
+    return families
 
 
-def house_style() -> AbstractContextManager[None]:
-    """From matplotlib's defaults, so that a user's matplotlibrc does not change the saved figures."""
+@cache
+def _settings(*, other_scripts: bool) -> dict[Any, Any]:
     defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if "backend" not in key}
-    return mpl.rc_context(defaults | _SETTINGS | {"font.family": _families(), "font.sans-serif": list(_FONTS)})
+    fonts = {"font.family": _families(other_scripts=other_scripts), "font.sans-serif": list(_FONTS)}
+    return defaults | _SETTINGS | fonts
+
+
+def house_style(*, other_scripts: bool = True) -> AbstractContextManager[None]:
+    """From matplotlib's defaults, so that a user's matplotlibrc does not change the saved figures."""
+    return mpl.rc_context(_settings(other_scripts=other_scripts))
 
 
 def draw_on(ax: Axes | None, draw: Callable[[Axes], Drawn]) -> Axes:
@@ -141,6 +160,12 @@ def number_axis(axis: Axis, *, whole: bool = False, most: int = 5) -> None:
     axis.set_major_formatter(_EvenTicks())
 
 
+def fixed_ticks(axis: Axis, places: Iterable[float], names: Iterable[str]) -> None:
+    """As `set_ticks`, which makes every tick's artists at once."""
+    axis.set_major_locator(FixedLocator(list(places)))
+    axis.set_major_formatter(FixedFormatter(list(names)))
+
+
 def frame(ax: Axes, x: str, y: str = "", title: str = "") -> None:
     """Label the axes, and give them plain numbers."""
     number_axis(ax.xaxis, most=6)
@@ -175,7 +200,7 @@ def log_axis(ax: Axes, which: str) -> None:
 def named_rows(ax: Axes, names: Iterable[object], most: int = 36) -> float:
     """One row for each name, from the top. Returns the height that they need, in inches."""
     shown = [plain(name, most) for name in names]
-    ax.set_yticks(range(len(shown)), shown)
+    fixed_ticks(ax.yaxis, range(len(shown)), shown)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     return max(0.9, 0.16 * len(shown) + 0.1)
