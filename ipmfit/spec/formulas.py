@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import TypeGuard
 
 from ipmfit import limits
@@ -16,6 +17,16 @@ _TERM_FUNCTIONS = dict.fromkeys(["I", "offset", *_FACTOR_FUNCTIONS], (1, 1))
 _TERM_FUNCTIONS |= {"poly": (2, 2), "ns": (2, 2), "s": (1, MANY)}
 _MOST_DEGREES = 20
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 40
+# What R users may write, and what to write here.
+_OTHER_FUNCTIONS = {
+    "bs": "For a spline, write `s(size)` or `ns(size, 4)`.",
+    "cbind": "For successes out of a number, write `{fit: sprouted ~ size, family: binomial, trials: sown}`.",
+    **dict.fromkeys(["te", "ti", "t2"], "Add smooths, as in `s(size) + s(rain)`, or write `ns(size, 3) * rain`."),
+}
+_OTHER_ARGUMENTS = {
+    "by": "For a curve in each level, write `habitat + s(size):habitat`.",
+    "bs": "Leave it out: a smooth is a cubic spline. For a random effect, write `(1 | year)`.",
+}
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,15 @@ class _FormulaParser(Parser):
         self.offsets: list[Node] = []
         self.random: list[RandomTerm] = []
         self.nestings: list[tuple[Term, Term]] = []
+        self._refuse_other_terms_of_r()
         self._drop_argument_names()
+
+    def _refuse_other_terms_of_r(self) -> None:
+        for token, following in pairwise(self.tokens):
+            if following.text == "(" and token.text in _OTHER_FUNCTIONS:
+                raise InputError(f"`{token.text}()` cannot be used in `{self.text}`.", fix=_OTHER_FUNCTIONS[token.text])
+            if following.text == "=" and token.text in _OTHER_ARGUMENTS:
+                raise InputError(f"`{token.text} =` cannot be used in `{self.text}`.", fix=_OTHER_ARGUMENTS[token.text])
 
     def _drop_argument_names(self) -> None:
         """R's named argument, as in ns(size, df = 3), means the same as the bare number."""
@@ -84,9 +103,6 @@ class _FormulaParser(Parser):
             name, following = self.tokens[index].text, self.tokens[index + 1].text
             if following == "=" and name in ("df", "degree", "k"):
                 del self.tokens[index : index + 2]
-            elif following == "=" and name in ("by", "bs"):
-                fix = "For a curve in each level, write `habitat + s(size):habitat`. The basis is a cubic spline."
-                raise InputError(f"`{name} =` cannot be used in `{self.text}`.", fix=fix)
 
     def formula(self) -> Formula:
         if not any(token.kind == "symbol" and token.text == "~" for token in self.tokens):

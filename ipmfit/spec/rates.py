@@ -84,6 +84,22 @@ class FitSpec(Candidate):
     """Models to compare. The best is used."""
     choose: Literal["aic", "cross-validation"] = "aic"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_keys_of_given_distributions(cls, entry: Any) -> Any:
+        if not isinstance(entry, dict):
+            return entry
+        if "increment" in entry:
+            fix = "To fit the increment, write `fit: size_next ~ size + offset(size)`, with a normal or t family."
+            raise InputError("only a given distribution has `increment`, and this one is fitted.", fix=fix)
+        if "truncate" in entry:
+            fix = "For sizes above 0, fit `family: lognormal` or `gamma`. To cut off the kernel, set `mesh.bounds`."
+            raise InputError("only a given distribution has `truncate`, and this one is fitted.", fix=fix)
+        if isinstance(entry.get("sd"), int | float):
+            fix = f"Write `sd: ~ size` to fit it, or give it all: `{{family: normal, mean: ..., sd: {entry['sd']}}}`."
+            raise InputError("`sd` is a number, but the mean is fitted.", fix=fix)
+        return entry
+
 
 class Uncertain(Section):
     """A number from elsewhere, with a standard error that the bootstrap carries."""

@@ -70,6 +70,9 @@ REFUSED = [
     ("year + (year | year)", r"Use `\(1 \| year\)`", "year + (1 | year)"),
     ("height + (1 | id)", r"Remove `\(1 \| id\)`", "height"),
     ("s(height, by = site)", r"habitat \+ s\(size\):habitat", "site + s(height):site"),
+    ('s(year, bs = "re")', r"\(1 \| year\)", "(1 | year)"),
+    ("bs(height, 4)", r"ns\(size, 4\)", "ns(height, 4)"),
+    ("te(height, light)", r"ns\(size, 3\) \* rain", "ns(height, 3) * light"),
     ("s(height, light)", r"s\(size\) \+ s\(rain", "s(height) + s(light, k = 6)"),
     ("s(year, k = 6)", r"Write `s\(year\)`", "s(year)"),
 ]
