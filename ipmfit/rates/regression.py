@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ipmfit.messages import InputError, Notice
 from ipmfit.rates.cells import Cells
@@ -234,6 +235,10 @@ class Regression:
         if self.by_least_squares:  # the likelihood peaks at the sd that divides by n
             estimates[-1] *= np.sqrt(1 - (self.freedom - 1) / len(self.y))
         return float(2 * self.freedom - 2 * self.log_densities(estimates).sum())
+
+    def effects_of(self, column: str) -> pd.DataFrame:
+        """The random effects in the census: a row for each level, and a column for each coefficient that varies."""
+        return pd.DataFrame()
 
     def refit(self, units: Units) -> Refit:
         weigh = self.cells.weigher(units.of_row[self.observed.index], units.count)

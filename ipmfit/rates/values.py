@@ -157,7 +157,7 @@ class RateValues:
 
         def value_of(node: Name | Call) -> Value:
             if isinstance(node, Call):
-                return self._parameter(owner, source(node))
+                return self._statistic(owner, source(node))
             name = node.name
             state = self.model.state_names.get(name)
             if state == SIZE:
@@ -187,6 +187,15 @@ class RateValues:
         for column, level in self.model.levels.items():
             if (place := self.model.random_effects(rate, column, level).get(term)) is not None:
                 value = value + self.parameters[:, place, None]
+        return value
+
+    def _statistic(self, rate: str, term: str) -> Array:
+        """Recruits are scaled to the seeds of a kernel whose random effects are zero: see `rates/balance.py`."""
+        value = self._parameter(rate, term)
+        if term == "sum(recruit)":
+            for place in self.model.places("balance"):
+                if self.model.keys[place].rate == rate:
+                    value = value * self.parameters[:, place, None]
         return value
 
     def _state(self, name: str) -> Array:

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ipmfit.messages import InputError
@@ -119,6 +120,10 @@ class MixedRegression(Regression):
         columns = self._columns
         root = factor.transform @ factor.root(found.spreads[:, columns.spreads_of[factor]])
         return root @ found.modes[:, columns.places[factor] - columns.fixed] + 0.0  # and no minus zero
+
+    def effects_of(self, column: str) -> pd.DataFrame:
+        factor = next(factor for factor in self.factors if factor.column == column)
+        return pd.DataFrame(self._effects(self._peak.estimate, factor)[0].T, list(factor.levels), factor.coefficients)
 
     def _reported(self, found: MixedEstimates) -> Array:
         spreads = [factor.reported(found.spreads[:, part]) for factor, part in self._columns.spreads_of.items()]
