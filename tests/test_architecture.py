@@ -5,8 +5,8 @@ from pathlib import Path
 
 import ipmfit
 
-LAYERS = ["types", "limits", "messages", "spec", "census", "rates", "kernel", "diagnostics", "analysis", "simulation"]
-LAYERS += ["uncertainty", "report", "pipeline", "api", "commands", "cli", "__main__", "__init__"]
+LAYERS = ["types", "limits", "messages", "progress", "spec", "census", "rates", "kernel", "diagnostics", "analysis"]
+LAYERS += ["simulation", "uncertainty", "report", "pipeline", "api", "commands", "cli", "__main__", "__init__"]
 
 
 def test_imports_run_one_way():

@@ -15,7 +15,7 @@ def gradient(model: Model, estimate: Array, space: StateSpace, scales: Array | N
     A step is a small share of the parameter itself, or of its `scales`, so that the unit of size does not matter.
     """
     found = build_kernel(model, estimate[None], space).dominant
-    kinds = model.places("coefficient", "parameter", "statistic", "share", "random effect", "total")
+    kinds = model.places("coefficient", "parameter", "statistic", "share", "random effect", "balance", "total")
     places = np.array([*kinds, *(model.place[rate, f"sd({LIFELONG})"] for rate in model.lifelong)], int)
     sizes = np.abs(estimate) if scales is None else np.maximum(np.abs(estimate), scales)
     steps = 1e-6 * np.where(sizes > 0, sizes, 1)[places]
