@@ -97,7 +97,13 @@ def _given(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
     line += "".join(f" = {significant(row['estimate'])}" for row in _of_kinds(rows, "derived"))
     sums = [f"{row['term']} = {brief(row['estimate'], 6)}" for row in _of_kinds(rows, "statistic")]
     if sums:
-        return Equation(name, "from the census", [line], [", ".join(sums) + "."])
+        notes = [", ".join(sums) + "."]
+        for row in (row for row in _of_kinds(rows, "balance") if row["estimate"] != 1):
+            notes.append(
+                f"sum(recruit) is multiplied by {row['term']} = {brief(row['estimate'], 4)}, so that the kernel gives "
+                "the recruits that were seen although these random effects are zero in it."
+            )
+        return Equation(name, "from the census", [line], notes)
     return Equation(name, "given", [line])
 
 
