@@ -7,6 +7,7 @@ them, whole plots or years have to be resampled. Stochastic growth and risk are 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ipmfit.report.break_even import break_even_sentences
 from ipmfit.report.rounding import (
     Quantity,
     chance,
@@ -160,6 +161,7 @@ def long_run_sentences(view: View) -> Iterator[str]:
         yield f"When it is rare, its stochastic growth rate is {with_interval(rare, decimals)} per {step}."
     if view.has("risk"):
         yield risk_sentence(view)
+    yield from break_even_sentences(view)
 
 
 def risk_sources(view: View) -> list[str]:

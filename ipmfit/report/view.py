@@ -112,7 +112,8 @@ class View:
     @cached_property
     def series(self) -> list[str]:
         """The populations that are followed through the years. Under `by: year` these are not among the groups."""
-        tables = (self.tables[name] for name in ("lambda_by_year", "risk", "lambda_history") if name in self.tables)
+        names = ("lambda_by_year", "environment", "risk", "lambda_history")
+        tables = (self.tables[name] for name in names if name in self.tables)
         return list(dict.fromkeys(name for table in tables for name in table["group"].unique()))
 
     def featured(self, asked: Sequence[str] | None = None) -> list["View"]:

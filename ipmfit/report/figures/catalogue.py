@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ipmfit.report.figures import (
     census,
     classes,
+    environment,
     groups,
     kernel,
     life_cycle,
@@ -78,6 +79,11 @@ PANELS = {
     "stochastic_elasticities": Panel(
         years.stochastic_elasticities, lambda view: len(view.rows("stochastic_elasticities", of="rate"))
     ),
+    "variance_among_years": Panel(environment.variance_among_years, environment.has_variance_shares),
+    "growth_along": Panel(environment.growth_along, environment.settings),
+    "growth_by_condition": Panel(environment.growth_by_condition, environment.entries_with_conditions),
+    "covariate_sensitivities": Panel(environment.covariate_sensitivities, environment.has_several_covariates),
+    "environment_scenarios": Panel(environment.environment_scenarios, environment.has_scenarios),
     "risk": Panel(years.risk, years.thresholds),
     "future_population": Panel(years.future_population, _with("risk_population")),
     "predicted_growth": Panel(years.predicted_growth, years.has_predictions),

@@ -33,6 +33,11 @@ class Recipe:
 
 
 RECIPES = {
+    "growth-along": Recipe("environment", "Growth as the environment is changed", ("growth_along",), 3),
+    "environment": Recipe(
+        "environment", "Growth and the conditions", ("growth_by_condition", "covariate_sensitivities"), 3
+    ),
+    "environment-scenarios": Recipe("environment", "Long-run growth under each scenario", ("environment_scenarios",)),
     "groups": Recipe("groups", "The groups", ("groups",)),
     "rates-by-group": Recipe("groups", "Vital rates by group", ("rate_by_group",), 3),
     "census": Recipe("data", "The census", ("census_numbers", "census_sizes")),
@@ -61,7 +66,9 @@ RECIPES = {
     "projection": Recipe("future", "Projection", ("projection",)),
     "trajectories": Recipe("future", "Density-dependent trajectories", ("trajectories",)),
     "scenarios": Recipe("future", "Scenarios", ("scenarios",)),
-    "years": Recipe("years", "Variation among years", ("yearly_growth", "stochastic_elasticities")),
+    "years": Recipe(
+        "years", "Variation among years", ("yearly_growth", "stochastic_elasticities", "variance_among_years"), 3
+    ),
     "risk": Recipe("years", "The risk of decline", ("risk", "future_population"), 3),
     "prediction": Recipe("past", "Checks against past years", ("predicted_growth", "predicted_sizes", "history"), 3),
     "bootstrap": Recipe("checks", "The uncertainty of λ", ("bootstrap", "variance_sources")),

@@ -153,5 +153,9 @@ class Answer:
 Block = Text | Heading | Listing | Table | Equations | Picture
 
 
+def titled(title: str, view: View) -> str:
+    return title if view.group in (ALL, None) else f"{title}: {view.group}"
+
+
 def group_heading(view: View) -> list[Block]:
     return [Heading(str(view.group))] if view.group != ALL else []

@@ -3,7 +3,7 @@
 import math
 
 from ipmfit.report import claims
-from ipmfit.report.page.blocks import Block, Table
+from ipmfit.report.page.blocks import Block, Table, titled
 from ipmfit.report.rounding import (
     MISSING,
     Quantity,
@@ -16,7 +16,7 @@ from ipmfit.report.rounding import (
     significant,
     with_interval,
 )
-from ipmfit.report.view import ALL, View
+from ipmfit.report.view import View
 from ipmfit.report.words import OUTCOMES, RISK_COVERS, RISK_SOURCES, threshold_words, worded
 
 _MOST_ROWS = 100
@@ -36,17 +36,13 @@ _LIFE_HISTORY = {
 _IN_STEPS = ("generation_time", "age_at_first_reproduction")
 
 
-def _titled(title: str, view: View) -> str:
-    return title if view.group in (ALL, None) else f"{title}: {view.group}"
-
-
 def _quantity_row(label: str, found: Quantity, decimals: int, meaning: str) -> list[str]:
     return [label, fixed(found.estimate, decimals), limits(found, decimals), meaning]
 
 
 def _quantity_table(rows: list[list[str]], title: str, view: View) -> list[Block]:
     headers = ["Quantity", "Estimate", worded(claims.interval_name(view)), "Meaning"]
-    return [Table(headers, rows, "tnnm", _titled(title, view))] if rows else []
+    return [Table(headers, rows, "tnnm", titled(title, view))] if rows else []
 
 
 def life_history(view: View) -> list[Block]:
@@ -69,7 +65,7 @@ def _passage(view: View) -> list[Block]:
         size = labels.shown_size(row["target"], 3) if labels.scale else brief(row["target"])
         rows.append([size, with_interval(Quantity.of(row, "probability")), with_interval(Quantity.of(row, "time"))])
     headers = [labels.size, "Chance of reaching it", f"Mean {labels.steps} taken"]
-    return [Table(headers, rows, "tnn", _titled("How a newborn grows", view))] if rows else []
+    return [Table(headers, rows, "tnn", titled("How a newborn grows", view))] if rows else []
 
 
 def _break_even(found: Quantity) -> str:
@@ -93,7 +89,7 @@ def influence(view: View) -> list[Block]:
         "would do, or the rate is a distribution."
     )
     headers = ["Rate", "Elasticity", "Change that gives λ = 1 (%)"]
-    return [Table(headers, rows, "tnn", _titled("The influence of each rate", view), note)] if rows else []
+    return [Table(headers, rows, "tnn", titled("The influence of each rate", view), note)] if rows else []
 
 
 def scenarios(view: View) -> list[Block]:
@@ -106,7 +102,7 @@ def scenarios(view: View) -> list[Block]:
         change = with_interval(difference, None if difference.bounded else decimals, signed=True)
         rows.append([row["scenario"], with_interval(found, decimals), change, OUTCOMES.get(row.get("outcome"), "")])
     headers = ["Scenario", "Equilibrium" if view.density_dependent else "λ", "Change", "In the long run"]
-    return [Table(headers, rows, "tnnt", _titled("Scenarios", view))] if rows else []
+    return [Table(headers, rows, "tnnt", titled("Scenarios", view))] if rows else []
 
 
 def differences(view: View) -> list[Block]:
@@ -172,4 +168,4 @@ def _risk(view: View) -> list[Block]:
     note += f" the risk with {RISK_COVERS[sources[0]]}. "
     note += "Luck is left out, and adds to the risk of a few individuals."
     headers = ["Threshold", *(worded(RISK_SOURCES[source]) for source in sources)]
-    return [Table(headers, rows, "t" + "n" * len(sources), _titled(title, view), note)]
+    return [Table(headers, rows, "t" + "n" * len(sources), titled(title, view), note)]

@@ -31,9 +31,11 @@ _REFERENCES = {
     "eviction from integral projection models. Ecology 93:2008–2014.",
 }
 _EVICTION = {
-    "ceiling": "Individuals that left these bounds entered an extra class at each end, with the rates at that bound",
-    "renormalise": "To prevent eviction, each distribution of sizes was rescaled to sum to one within these bounds",
-    "none": "Individuals that left these bounds were lost, with no correction for eviction",
+    "ceiling": "To prevent eviction (Williams et al. 2012), individuals that left these bounds entered an extra class "
+    "at each end, with the rates at that bound.",
+    "renormalise": "To prevent eviction (Williams et al. 2012), each distribution of sizes was rescaled to sum to one "
+    "within these bounds.",
+    "none": "Individuals that left these bounds were lost, with no correction for eviction (Williams et al. 2012).",
 }
 _FEW_UNITS = 100  # beyond this, the allowance for few units does not show
 
@@ -147,7 +149,7 @@ def _mesh(view: View) -> Iterator[str]:
         told += ", which left a numerical error in λ of "
         told += "under 10⁻⁸" if error < 1e-8 else f"about {significant(error, 1)}"
     yield told + "."
-    yield f"{_EVICTION[meshes['eviction'].iloc[0]]} (Williams et al. 2012)."
+    yield _EVICTION[meshes["eviction"].iloc[0]]
     if view.density_dependent:
         yield "The rates depended on density, so we iterated the model from several starts to find its long run."
     else:

@@ -14,12 +14,14 @@ from ipmfit.report.page.audit import audit
 from ipmfit.report.page.blocks import Block, Cell, Heading, Link, Listing, Picture, Table, Text
 from ipmfit.report.page.choices import choices
 from ipmfit.report.page.doubts import listed_warnings
+from ipmfit.report.page.environment import environment
 from ipmfit.report.page.equations import equations, life_cycle
 from ipmfit.report.page.methods import methods
 from ipmfit.report.view import ALL, View
 from ipmfit.spec.analysis import Analysis
 
 _TITLES = {
+    "environment": ("The varying environment", "Environment"),
     "choices": ("How much does λ depend on our choices?", "Choices"),
     "groups": ("How the groups differ", "Groups"),
     "data": ("The data", "Data"),
@@ -52,15 +54,15 @@ def _with_code(words: str) -> Markup:
 
 
 def _render(template: str, **context: object) -> str:
-    environment = Environment(
+    jinja = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"code": _with_code, "base64": lambda content: base64.b64encode(content).decode()}
-    return environment.get_template(template).render(context)
+    jinja.filters |= {"code": _with_code, "base64": lambda content: base64.b64encode(content).decode()}
+    return jinja.get_template(template).render(context)
 
 
 def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], provenance: Provenance) -> str:
@@ -71,6 +73,7 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
         return [block for group in featured for block in blocks(group)]
 
     content = {
+        "environment": of_each(environment),
         "choices": of_each(choices),
         "groups": findings.differences(view),
         "data": audit(view),
@@ -82,9 +85,13 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
         "methods": methods(view, analysis, provenance.versions["ipmfit"]),
         "provenance": _provenance(provenance, analysis),
     }
+    order = list(_TITLES)
+    if view.has("environment"):  # its results come before those of average conditions
+        order = list(dict.fromkeys(["environment", "years", *order]))
+    pictures = sorted(pictures, key=lambda picture: order.index(picture.section))
     sections = [
-        {"key": key, "title": title, "short": short, "blocks": blocks}
-        for key, (title, short) in _TITLES.items()
+        {"key": key, "title": _TITLES[key][0], "short": _TITLES[key][1], "blocks": blocks}
+        for key in order
         if (blocks := [*content.get(key, []), *(picture for picture in pictures if picture.section == key)])
     ]
     shown = [str(group.group) for group in featured if group.group in view.groups]
