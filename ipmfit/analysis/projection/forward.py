@@ -1,7 +1,10 @@
-"""Projection from a first population, and how it differs from a stable one (Stott, Townley and Hodgson 2011)."""
+"""Projection from a first population, and how it differs from a stable one (Stott, Townley and Hodgson 2011).
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+n(t + 1) = K n(t)        reactivity = Σ K n / (λ Σ n)        inertia = v · n / Σ n, where v · w = 1
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +12,7 @@ import pandas as pd
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.projection.populations import Population, given_population, last_census
+from ipmfit.analysis.projection.subpopulations import Subpopulation
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.kernel.states import StateSpace
@@ -26,25 +30,40 @@ class Start:
     population: Population | Literal["newborns", "stable"]
     individuals: float | None = None
     name: str = "given"  # or `observed`, `newborns` or `stable`
+    parts: tuple[tuple[Subpopulation, "Start"], ...] = ()  # the same individuals, by the levels of permanent factors
 
     def counts(self, demography: Demography, *, smooth: bool = True) -> Array:
         """Members × states. With `smooth`, they integrate smooth functions closely, and some may be below zero."""
-        own, space, stable = self.population, demography.space, demography.kernel.dominant.stable
-        if isinstance(own, str):
-            shares = demography.newborns if own == "newborns" else stable
+        population, space, stable = self.population, demography.space, demography.kernel.dominant.stable
+        if isinstance(population, str):
+            shares = demography.newborns if population == "newborns" else stable
             return np.where(np.isnan(shares), stable, shares) * (self.individuals or _DEFAULT_INDIVIDUALS)
-        seen = own.interpolated(space) if smooth else own.on(space)
-        counts = own.completed(seen, stable, space)
+        seen = population.interpolated(space) if smooth else population.on(space)
+        counts = population.completed(seen, stable, space)
         return counts * self.individuals / counts.sum(axis=1, keepdims=True) if self.individuals else counts
 
 
-def choose_start(spec: ProjectionSpec, transitions: pd.DataFrame | None, space: StateSpace) -> Start:
+def choose_start(
+    spec: ProjectionSpec, transitions: pd.DataFrame | None, space: StateSpace, parts: Sequence[Subpopulation] = ()
+) -> Start:
+    """A start that was not observed is shared among the `parts` as the last census is."""
+    start = _whole_start(spec, transitions, space)
+    seen = [(part, part.start(space)) for part in parts]
+    seen = [(part, population) for part, population in seen if population.total > 0]
+    if start.name == "observed":
+        return replace(start, parts=tuple((part, Start(population)) for part, population in seen))
+    return replace(
+        start, parts=tuple((part, replace(start, individuals=population.total)) for part, population in seen)
+    )
+
+
+def _whole_start(spec: ProjectionSpec, transitions: pd.DataFrame | None, space: StateSpace) -> Start:
     if not isinstance(spec.start, str):
         return Start(given_population(spec.start, space), spec.individuals)
     if spec.start == "newborns" or spec.start == "stable":
         return Start(spec.start, spec.individuals, spec.start)
     observed = None if transitions is None else last_census(transitions, space)
-    if observed is not None and observed.counts.sum() + sum(observed.stages.values()) > 0:
+    if observed is not None and observed.total > 0:
         return Start(observed, spec.individuals, "observed")
     if spec.start == "observed" and observed is None:
         fix = "Use `newborns`, `stable`, or a list such as `[{size: 2, count: 50}]`."
@@ -53,12 +72,14 @@ def choose_start(spec: ProjectionSpec, transitions: pd.DataFrame | None, space: 
 
 
 def start_notices(start: Start, space: StateSpace) -> Iterator[Notice]:
-    if isinstance(own := start.population, Population):
+    if isinstance(population := start.population, Population):
         lower, upper = space.bounds
-        beyond = np.zeros(len(own.sizes), bool)
+        beyond = np.zeros(len(population.sizes), bool)
         for stage, mesh in space.meshes.items():
-            beyond |= own.in_stage(stage) & ((own.sizes < mesh.limits[0]) | (own.sizes > mesh.limits[1]))
-        outside = own.counts[beyond].sum() / max(own.counts.sum(), 1e-300)
+            beyond |= population.in_stage(stage) & (
+                (population.sizes < mesh.limits[0]) | (population.sizes > mesh.limits[1])
+            )
+        outside = population.counts[beyond].sum() / max(population.counts.sum(), 1e-300)
         if outside > 0.01:
             finding = (
                 f"{outside:.0%} of the projection's first population lies outside the model's sizes, {lower:.4g} to "
@@ -75,6 +96,17 @@ def project(kernel: Kernel, counts: Array, steps: int) -> Array:
         for _ in range(steps):
             path.append(kernel.K.times(path[-1]))
     return np.stack(path, axis=1)
+
+
+def project_by_level(demography: Demography, start: Start, steps: int) -> Array:
+    """As `project`, but each of the start's parts has its own kernel. They are summed."""
+    total = np.zeros(())
+    for part, part_start in start.parts:
+        kernel = replace(demography, parameters=part.parameters(demography.parameters)).kernel
+        path = project(kernel, part_start.counts(demography), steps)
+        total = total + np.where(kernel.valid[:, None, None], path, np.nan)
+    individuals = start.counts(demography).sum(axis=1)
+    return total * (individuals / total[:, 0].sum(axis=1))[:, None, None]
 
 
 def reactivity(kernel: Kernel, counts: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ipmfit.census.values.columns import COUNTED
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError, listed, suggest
@@ -29,6 +30,10 @@ class Population:
     stages: dict[str, float] = field(default_factory=dict)
     others: dict[str, Array] = field(default_factory=dict)  # the `stage`, `age` and traits that go with the sizes
     _interpolated: dict[StateSpace, Array] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def total(self) -> float:
+        return float(self.counts.sum() + sum(self.stages.values()))
 
     def in_stage(self, stage: str) -> Array:
         return self.others[STAGE] == stage if STAGE in self.others else np.ones(len(self.sizes), bool)
@@ -123,13 +128,17 @@ def with_hidden_stages(counts: Array, stable: Array, space: StateSpace, hidden: 
     return filled
 
 
-def last_census(transitions: pd.DataFrame, space: StateSpace) -> Population:
-    """Those known to be alive at the end of the last transition of each plot, recruits included.
+def last_census(transitions: pd.DataFrame, space: StateSpace, among: Array | None = None) -> Population:
+    """Those known to be alive at the end of the last transition of each plot, recruits included; or those `among` them.
 
     A survivor that was not measured keeps its previous size; those with no size at all are spread like the measured
     recruits, or like the rest.
     """
-    rows = _last_rows(transitions)
+    is_last = _is_last(transitions)
+    if among is not None:
+        is_last &= among
+    weights = is_last + _uncounted_recruits(transitions, is_last)
+    rows, weights = transitions[weights > 0], weights[weights > 0]
     recruit, survival = _numbers(rows, "recruit") == 1, _numbers(rows, "survival")
     alive = (survival == 1) | recruit | (np.isnan(survival) & ~np.isnan(_numbers(rows, "size_next")))
     states = {}
@@ -138,36 +147,50 @@ def last_census(transitions: pd.DataFrame, space: StateSpace) -> Population:
         states[axis] = np.where(np.isnan(following), _numbers(rows, axis), following)
     if space.ages > 1 and not np.isnan(_numbers(rows, AGE)).all():
         states[AGE] = np.where(recruit, 0, _numbers(rows, AGE) + 1)
-    return _counted(rows, space, "_next", states, [alive & recruit, alive & ~recruit])
+    return _counted(rows, space, "_next", states, [weights * (alive & recruit), weights * (alive & ~recruit)])
+
+
+def _uncounted_recruits(transitions: pd.DataFrame, is_last: Array) -> Array:
+    """Where the last census has no search for recruits, they are as many for each individual as in the other years.
+
+    The recruits of those years stand in for them. This gives the weight of each row.
+    """
+    recruit, counted = _numbers(transitions, "recruit") == 1, _numbers(transitions, COUNTED) != 0
+    return np.asarray(recruit * np.sum(is_last & ~counted & ~recruit) / max(np.sum(counted & ~recruit), 1))
 
 
 def at_start(transitions: pd.DataFrame, space: StateSpace) -> Population:
     """The individuals at the start of some transitions. Those that were not measured are spread like the rest."""
     axes = [SIZE, AGE, *space.trait_meshes] if space.ages > 1 else [SIZE, *space.trait_meshes]
     states = {axis: _numbers(transitions, axis) for axis in axes}
-    return _counted(transitions, space, "", states, [~transitions["recruit"].to_numpy(bool)])
+    return _counted(transitions, space, "", states, [np.where(transitions["recruit"], 0.0, 1.0)])
 
 
 def _counted(
     rows: pd.DataFrame, space: StateSpace, suffix: str, states: dict[str, Array], kinds: list[Array]
 ) -> Population:
-    """An individual is in the stage `dormant` where a column `dormant` is true, or the column `stage` names it."""
-    left, in_stages = np.logical_or.reduce(kinds), {}
+    """An individual is in the stage `dormant` where a column `dormant` is true, or the column `stage` names it.
+
+    `kinds` has, for recruits and for the rest, the number of individuals that each row stands for.
+    """
+    numbers = np.sum(kinds, axis=0)
+    left = numbers > 0
+    in_stages = {}
     named = _stages_named(rows, STAGE + suffix, space)
     for stage in space.discrete_stages:
         if stage + suffix in rows or (named == stage).any():
             inside = left & ((_numbers(rows, stage + suffix) == 1) | (named == stage))
-            in_stages[stage] = float(inside.sum())
+            in_stages[stage] = float(numbers[inside].sum())
             left = left & ~inside
     states = {axis: values for axis, values in states.items() if axis == SIZE or not np.isnan(values[left]).all()}
     measured = left & ~np.isnan(list(states.values())).any(axis=0)
     if len(space.meshes) > 1:
         states[STAGE] = named
         measured &= np.isin(named, list(space.meshes))
-    counts = 1.0 * measured
-    for kind in kinds:
-        alike = measured & kind if (measured & kind).any() else measured
-        counts[alike] += np.sum(left & ~measured & kind) / max(alike.sum(), 1)
+    counts = numbers.copy()
+    for of_kind in kinds:
+        alike = of_kind[measured] if of_kind[measured].any() else numbers[measured]
+        counts[measured] += of_kind[left & ~measured].sum() * alike / alike.sum()
     others = {axis: values[measured] for axis, values in states.items() if axis != SIZE}
     return Population(states[SIZE][measured], counts[measured], in_stages, others)
 
@@ -220,9 +243,8 @@ def _stage_of(entry: StartClass, space: StateSpace, *, with_ages: bool) -> str:
     return stage
 
 
-def _last_rows(transitions: pd.DataFrame) -> pd.DataFrame:
+def _is_last(rows: pd.DataFrame) -> Array:
     """Without years, all rows are one census."""
-    rows = transitions
     if "year" in rows and rows["year"].notna().any():
         by_plot = rows.groupby("plot", dropna=False, observed=True)["year"] if "plot" in rows else None
         latest = rows["year"].max() if by_plot is None else by_plot.transform("max")
@@ -230,8 +252,8 @@ def _last_rows(transitions: pd.DataFrame) -> pd.DataFrame:
             latest = pd.Series(latest).where(rows["plot"].notna(), rows["year"].max())
         if "id" in rows:  # nor is an individual counted in a plot that it has since left
             latest = np.maximum(latest, rows.groupby("id", dropna=False, observed=True)["year"].transform("max"))
-        rows = rows[rows["year"] == latest]
-    return rows
+        return np.array(rows["year"] == latest)
+    return np.ones(len(rows), bool)
 
 
 def _numbers(rows: pd.DataFrame, name: str) -> Array:

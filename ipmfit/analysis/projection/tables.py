@@ -14,6 +14,7 @@ from ipmfit.analysis.projection.forward import (
     distance_from_stable,
     inertia,
     project,
+    project_by_level,
     reactivity,
     stable_by_class,
     start_by_class,
@@ -28,13 +29,15 @@ _SHOWN_STEPS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 def transient_quantities(demography: Demography, start: Start) -> dict[str, Array]:
     counts = start.counts(demography)
     values = (reactivity(demography.kernel, counts), inertia(demography.kernel, counts))
-    found = {name: np.maximum(own, 0) for name, own in zip(TRANSIENT_QUANTITIES, values, strict=True)}
+    found = {name: np.maximum(value, 0) for name, value in zip(TRANSIENT_QUANTITIES, values, strict=True)}
     if isinstance(start.population, Population):
         found["distance_from_stable"] = distance_from_stable(start, demography)
     return found
 
 
 def _path(demography: Demography, start: Start, steps: int) -> Array:
+    if start.parts:
+        return project_by_level(demography, start, steps)
     counts = start.counts(demography)
     if demography.model.density_dependent:
         return Dynamics(demography).run(counts, steps)
@@ -42,14 +45,16 @@ def _path(demography: Demography, start: Start, steps: int) -> Array:
 
 
 def projection(demography: Demography, start: Start, steps: int) -> Measured:
-    def measure(own: Demography) -> dict[str, Array]:
-        return {"population": np.maximum(_path(own, start, steps).sum(axis=2), 0)}
+    def measure(batch: Demography) -> dict[str, Array]:
+        return {"population": np.maximum(_path(batch, start, steps).sum(axis=2), 0)}
 
     ahead, first = np.arange(steps + 1), start.counts(demography).sum()
     if_stable = first * demography.kernel.dominant.value**ahead
     if demography.model.density_dependent:
         if_stable[:] = np.nan
-    return Measured.of(measure, demography, start=[start.name] * len(ahead), step=ahead, if_stable=if_stable)
+    summed_over = " and ".join(start.parts[0][0].levels) if start.parts else ""
+    labels = {"start": np.full(len(ahead), start.name), "step": ahead, "if_stable": if_stable}
+    return Measured.of(measure, demography, **labels, summed_over=np.full(len(ahead), summed_over))
 
 
 def projection_by_size(demography: Demography, start: Start, steps: int) -> pd.DataFrame:
