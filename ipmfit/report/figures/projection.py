@@ -48,7 +48,8 @@ def projection(ax: Axes, view: View) -> Drawn:
     if limits[0].notna().any():
         ax.fill_between(rows["step"], *limits, **style.BAND)
         notes += " The band is the bootstrap interval, which leaves out good and bad years."
-    if (stable := countable(rows["if_stable"])).notna().any() and rows["start"].iloc[0] != "stable":
+    stable = countable(rows["if_stable"])
+    if (stable / numbers - 1).abs().max() > 0.03:  # or the one line would hide the other
         entries.append((ax.plot(rows["step"], stable, **style.series(1, linewidth=1))[0], "if growing at λ"))
         style.legend(ax, entries)
     scale = population_axis(ax, pd.concat([numbers, *limits]))

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
 from ipmfit.messages import counted
 from ipmfit.report.figures import style
-from ipmfit.report.figures.sizes import size_frame, transition_frame
+from ipmfit.report.figures.sizes import size_axis, size_frame, transition_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import brief, in_words, significant
 from ipmfit.report.view import View
@@ -69,7 +69,11 @@ def rate_frame(ax: Axes, view: View, rate: str, title: str) -> bool:
     leaving = leaving_stage(view, rate)
     arrival = _arrival(view, rate)
     about = view.rows("rates", rate=rate).iloc[0]
-    if arrival in view.space.sizes:
+    if arrival in view.space.sizes and not len(view.rows("paths", size=rate, kind="survival")):
+        size_frame(ax, leaving, f"{view.in_stage(arrival).size_label} of offspring", title)
+        size_axis(ax.yaxis, view)
+        ax.set_xlabel(style.plain(f"{leaving.size_label} of parent", 40))
+    elif arrival in view.space.sizes:
         transition_frame(ax, leaving, title, view.in_stage(arrival))
     elif arrival is not None:
         size_frame(ax, leaving, f"{worded(arrival)} at t + 1", title)

@@ -75,7 +75,10 @@ def elasticity_by_size(ax: Axes, view: View, stage: str | None = None) -> Drawn:
 
 def _coefficients(view: View) -> pd.DataFrame:
     rows = view.rows("equilibrium_sensitivities" if view.density_dependent else "coefficient_sensitivities")
-    return rows[np.isfinite(rows["elasticity"]) & (rows["elasticity"] != 0)] if len(rows) else rows
+    if rows.empty:
+        return rows
+    is_tally = rows["term"].str.contains("sum(", regex=False)  # of the census: the table of rates has their ratio
+    return rows[np.isfinite(rows["elasticity"]) & (rows["elasticity"] != 0) & ~is_tally]
 
 
 def has_coefficients(view: View) -> bool:

@@ -70,7 +70,7 @@ def stable_sizes(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     view = view.in_stage(stage)
     states = States.of(view, stages=False)
     entries: list[tuple[Artist, str]] = []
-    size_frame(ax, view, "Density")
+    size_frame(ax, view, "Density on the log scale" if view.labels.scale else "Density")
     caption = "The distribution of sizes that the population tends to"
     if len(seen := view.rows("size_classes", stage=view.size_axis.name)) and seen["start_share"].sum() > 0:
         edges = np.r_[seen["lower_size"], seen["upper_size"].iloc[-1]]
