@@ -68,12 +68,13 @@ def draw_up(analysis: Analysis, columns: dict[str, Collection[str]]) -> Blueprin
     for path in paths:
         for name in (*names_outside_census(path.rate), *path.distributions):
             needed.visit(name, ())
-    rates, notices = needed.rates, []
+    rates = needed.rates
+    notices: list[Notice] = []
     for path in paths:
-        for axis, name in ((SIZE, path.size), *path.traits):
-            if name is not None:
-                rates[name] = _as_distribution(name, rates.get(name), axis)
-                notices += _check_response(name, rates[name], axis, of_survivors=path.kind == "survival")
+        for axis, drawn in ((SIZE, path.size), *path.traits):
+            if drawn is not None:
+                rates[drawn] = _as_distribution(drawn, rates.get(drawn), axis)
+                notices += _check_response(drawn, rates[drawn], axis, of_survivors=path.kind == "survival")
     notices = [*dict.fromkeys(notices), *_unused(analysis, rates)]
     return Blueprint(paths, rates, tuple(dict.fromkeys(needed.covariates)), needed.outcomes, tuple(notices))
 

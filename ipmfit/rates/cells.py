@@ -22,7 +22,9 @@ class Cells:
         self.is_normal = is_normal
         columns = [column for matrix in observed.matrices for column in matrix.T]
         columns += [observed.offset, *(codes for codes, _ in observed.random.values())]
-        self.of_row, first = distinct_rows(columns if is_normal else [*columns, y])
+        if not is_normal:
+            columns.append(y)
+        self.of_row, first = distinct_rows([column for column in columns if np.ptp(column) > 0] or columns[:1])
         self.rows = np.tile(first, 2) if is_normal else first  # the row whose terms each point has
         self.merged = len(self.rows) < _WORTH_MERGING * len(y)
         if not self.merged:
@@ -30,7 +32,8 @@ class Cells:
 
     def weigher(self, unit_of_row: Array, units: int) -> Callable[[Array], Batch]:
         """A function from the counts of units to the weights of cells."""
-        trials, y = self.trials, self.y
+        trials = self.trials
+        y = self.y
         if not self.merged and (trials == 1).all():
             return lambda counts: Batch(counts.take(unit_of_row, axis=1), y)
         if not self.merged:

@@ -203,7 +203,8 @@ class Design:
         """Less the columns that repeat earlier ones whatever the data, as the last of `1 + habitat:soil` does."""
         if not any(len(term) > 1 for term in self.parsed.terms) or self.smooths():
             return self
-        random, rows = np.random.default_rng(0), 30 * len(self.layout)
+        random = np.random.default_rng(0)
+        rows = 30 * len(self.layout)
         parts = {}
         for part, basis in self.basis_of.items():
             width = len(basis.suffixes())
@@ -224,8 +225,9 @@ def inner(part: Node) -> Node:
 def repeated_columns(matrix: Array) -> list[int]:
     """The columns that are weighted sums of those before them."""
     norms = np.linalg.norm(matrix, axis=0)
-    triangle = np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r")
-    kept, repeated = list(range(matrix.shape[1])), []
+    triangle = np.asarray(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r"))
+    kept = list(range(matrix.shape[1]))
+    repeated: list[int] = []
     while True:
         new_parts = np.zeros(len(kept))
         diagonal = np.diag(np.linalg.qr(triangle[:, kept], mode="r"))

@@ -19,8 +19,10 @@ _FLAT = 1e-7  # less curvature than this, and the data do not hold the estimate
 _LONGEST_STEP = 3.0
 _STIFFNESS_OF_LIMITS = 100.0
 _MOST_PRODUCTS = 20_000_000
-_QUICK_STEPS, _CAREFUL_STEPS = 12, 200
-_QUICK_SMOOTHING, _CAREFUL_SMOOTHING = 3, 30
+_QUICK_STEPS = 12
+_CAREFUL_STEPS = 200
+_QUICK_SMOOTHING = 3
+_CAREFUL_SMOOTHING = 30
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ Kind = Literal[
     "parameter",
     "statistic",
     "share",
+    "balance",
     "random sd",
     "random correlation",
     "random effect",

@@ -152,7 +152,8 @@ def _of_full_rank(design: Design, rows: Rows) -> tuple[Design, Array]:
     if (smaller := design.without_aliases()) != design:
         return _of_full_rank(smaller, rows)
     place = int(np.flatnonzero(unpenalised[:, repeated[0]])[0])
-    column, values = design.layout[place], matrix[:, place]
+    column = design.layout[place]
+    values = matrix[:, place]
     fix = "Remove it from the formula; `~ 1` fits a constant."
     if len(column.term) > 1 and not values.any():
         cause = f"no row has `{column.name}`, so its effect cannot be estimated."

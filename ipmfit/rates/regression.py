@@ -26,7 +26,8 @@ from ipmfit.types import Array
 
 # Under separation, priors make the estimate finite: the linear predictor may vary over the rows with an sd of
 # about 5, and its level is all but free, so that "everyone survives" still gives a survival of 1.
-_SD_OF_SPREAD, _SD_OF_LEVEL = 5.0, 1e4
+_SD_OF_SPREAD = 5.0
+_SD_OF_LEVEL = 1e4
 _FIRST_SMOOTHNESS = 0.01  # the precision of a smooth's broadest wiggle for each row, until it is estimated
 _CACHED_VALUES = 40_000  # members × rows of a batch that stays in the processor's cache
 
@@ -91,7 +92,8 @@ class Regression:
 
     def _refuse_a_spike(self) -> None:
         """The likelihood grows without end as the mean passes through a lone row and the spread there shrinks."""
-        basis, first = self.bases[0], self.likelihood.blocks[0]
+        basis = self.bases[0]
+        first = self.likelihood.blocks[0]
         curvature = np.broadcast_to(self.derivatives_by_row()[1][0, 0], len(basis))
         leverage = curvature * np.vecdot(basis @ self._covariance[first, first], basis)
         spread = self.values_by_row()[1]
@@ -223,7 +225,9 @@ class Regression:
         return self._log_densities(self.values_by_row(estimates))
 
     def _log_densities(self, values: list[Array]) -> Array:
-        family, y, trials = FAMILIES[self.rate.family], self.observed.y, self.observed.trials
+        family = FAMILIES[self.rate.family]
+        y = self.observed.y
+        trials = self.observed.trials
         return trials * family.log_density(y, *values) + family.log_ways(y, trials)
 
     def held_out_log_densities(self, estimates: Array, held_out: Array) -> Array:
@@ -266,7 +270,8 @@ class Regression:
         return scores @ self._covariance @ self._jacobian.T
 
     def _separation_notice(self) -> Notice:
-        formula, y = self.rate.designs[0].formula, self.observed.y
+        formula = self.rate.designs[0].formula
+        y = self.observed.y
         if np.ptp(y) == 0:
             outcome = label(float(y[0]))
             finding = f"All {len(y):,} rows of `{formula}` have the outcome {outcome}, so `{self.name}` is set to that."

@@ -101,7 +101,8 @@ class Rows:
         for level, written in zip(levels, labels, strict=True):
             if fold(written) == fold(text):
                 return level
-        numbers, wanted = _as_numbers(labels), _as_numbers((text,))
+        numbers = _as_numbers(labels)
+        wanted = _as_numbers((text,))
         if numbers is not None and wanted is not None and np.count_nonzero(numbers == wanted) == 1:
             return levels[int(np.argmax(numbers == wanted))]
         raise InputError(f"`{text}` is not a level.", fix=suggest(text, labels))
@@ -138,7 +139,10 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
     codes = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         column_codes, values = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(values) + column_codes)[0]
+        if codes.any():  # noqa: SIM108
+            codes = pd.factorize(codes * len(values) + column_codes)[0]
+        else:
+            codes = column_codes.astype(np.int64)
     first = np.empty(codes.max(initial=-1) + 1, np.int64)
     first[codes[::-1]] = np.arange(len(codes))[::-1]
     return codes, first

@@ -39,7 +39,7 @@ def smoothed(
     All have a row for each member of a batch. The gradient and the information are those of the likelihood alone.
     """
     precision = precision.copy()
-    usable = np.isfinite(information).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)
+    usable = np.asarray(np.isfinite(information).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1))
     information = np.where(usable[:, None, None], information, 0)
     gradient = np.where(usable[:, None], gradient, 0)
     for smooth in smooths:

@@ -7,7 +7,9 @@ import numpy as np
 from ipmfit.rates.likelihood import Batch, Likelihood, Prior, maximise, newton_step
 from ipmfit.types import Array
 
-SEPARATION, TOO_FEW, NO_CONVERGENCE = "separation", "too few distinct rows", "no convergence"
+SEPARATION = "separation"
+TOO_FEW = "too few distinct rows"
+NO_CONVERGENCE = "no convergence"
 _QUICK_ROUNDS, _CAREFUL_ROUNDS = 2, 20  # of estimating smoothness and the sd in turn
 
 
@@ -36,7 +38,8 @@ class Solver:
         likelihood = self.likelihood
         anchor = self.undetermined(batch.weights) if self.has_factors else None
         found = maximise(likelihood, batch, start, self.prior, careful=careful, anchor=anchor)
-        estimates, precision = found.estimates, found.precision
+        estimates = found.estimates
+        precision = found.precision
         problems = np.where(found.converged, "", NO_CONVERGENCE).astype(object)
         problems[~batch.weights.any(axis=1)] = TOO_FEW
         if (problems == "").all():

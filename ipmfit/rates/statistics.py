@@ -20,8 +20,11 @@ class Statistic:
 
 class Statistics:
     def __init__(self, table: str, statistics: Iterable[Statistic]) -> None:
-        self.table, self.keys = table, []
-        sums, counts, means = [], [], []
+        self.table = table
+        self.keys = []
+        sums = []
+        counts = []
+        means = []
         for statistic in statistics:
             known = ~np.isnan(statistic.values)
             self.keys.append(statistic.key)

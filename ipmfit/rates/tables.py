@@ -27,7 +27,9 @@ def coefficient_table(fit: Fit, sampling_errors: Array) -> pd.DataFrame:
     for regression in fit.regressions:
         se[fit.places(regression)] = regression.se
     estimates = np.where([key.kind == "total" for key in model.keys], np.nan, fit.estimate)
-    rows = [(key.rate, key.term, estimates[i], se[i], n[i], key.kind) for i, key in enumerate(model.keys)]
+    rows: list[tuple[object, ...]] = [
+        (key.rate, key.term, estimates[i], se[i], n[i], key.kind) for i, key in enumerate(model.keys)
+    ]
     for name in dict.fromkeys(key.rate for key in model.keys if key.kind == "statistic" and key.rate in model.rates):
         if not model.uses(name) & set(SIZE_NAMES) and not model.density_dependent:
             value = mean_value(model, fit.estimate[None], np.zeros(1), source(Name(name)))[0, 0]
@@ -84,7 +86,8 @@ def _bases(regression: Regression) -> str | None:
                 centres, norms = (", ".join(half) for half in np.split(np.array(numbers), 2))
                 told.append(f"{source(part)} has centres {centres} and norms {norms}")
             elif basis.kind == "smooth":
-                zeros, others = numbers[:1], numbers[1:]
+                zeros = numbers[:1]
+                others = numbers[1:]
                 if source(part) + basis.suffixes()[-1] in design.left_out:
                     zeros.append(others.pop())
                 told.append(

@@ -72,7 +72,9 @@ class RateValues:
         levels: dict[str, Level] | None = None,
         changes: Sequence[Change] = (),
     ) -> None:
-        self.model, self.parameters, self.changes = model, parameters, changes
+        self.model = model
+        self.parameters = parameters
+        self.changes = changes
         self.at = at if isinstance(at, Mapping) else {SIZE: at}
         self.sizes = np.atleast_2d(np.asarray(self.at[SIZE]))
         self.levels = model.levels | (levels or {})
@@ -136,7 +138,8 @@ class RateValues:
 
     def family_values(self, name: str) -> tuple[Array, ...]:
         """The parameters of a fitted rate's family. Random effects are zero, unless a level was set."""
-        rate, lookup = self.model.rates[name], self.lookup(name, columns_only=True)
+        rate = self.model.rates[name]
+        lookup = self.lookup(name, columns_only=True)
         assert isinstance(rate, Fitted)
         values: list[Array] = []
         for parameter, design, terms in zip(FAMILIES[rate.family].parameters, rate.designs, rate.terms, strict=True):

@@ -13,7 +13,8 @@ from ipmfit.types import Array
 
 # The least precision of the prior of a smooth's broadest wiggle. The first keeps a curve finite where outcomes are
 # split perfectly. The second keeps a spread from diving to zero at a lone size that the mean passes through.
-_LEAST_FOR_FIRST_PARAMETER, _LEAST_FOR_LATER_PARAMETERS = 1e-4, 1.0
+_LEAST_FOR_FIRST_PARAMETER = 1e-4
+_LEAST_FOR_LATER_PARAMETERS = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ def whiten(observed: Observations, y: Array, *, has_location: bool) -> Whitened:
         transforms.append(transform)
         smooths += wiggles
     origin = np.zeros(sum(map(len, transforms)))
-    offset, unit = observed.offset, 1.0
+    offset = observed.offset
+    unit = 1.0
     if has_location:
         straight = transforms[0][:, : observed.rate.designs[0].unpenalised().shape[1]]
         columns = observed.matrices[0] @ straight
@@ -60,7 +62,8 @@ def _transform(design: Design, matrix: Array, start: int) -> tuple[Array, list[W
     straight = design.unpenalised()
     triangle = np.linalg.qr(matrix @ straight, mode="r") / np.sqrt(rows)
     straight = straight @ np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
-    parts, smooths = [straight], []
+    parts = [straight]
+    smooths = []
     least = _LEAST_FOR_LATER_PARAMETERS if start else _LEAST_FOR_FIRST_PARAMETER
     start += straight.shape[1]
     for smooth in design.smooths():

@@ -1,7 +1,7 @@
 """Model formulas as in R, such as `survival ~ s(size) + C(plot) + (size | year)`, on the expression parser."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import TypeGuard
 
@@ -16,7 +16,8 @@ _FACTOR_FUNCTIONS = ("C", "factor", "as.factor")
 _TERM_FUNCTIONS = dict.fromkeys(["I", "offset", *_FACTOR_FUNCTIONS], (1, 1))
 _TERM_FUNCTIONS |= {"poly": (2, 2), "ns": (2, 2), "s": (1, MANY)}
 _MOST_DEGREES = 20
-_FEWEST_KNOTS, _MOST_KNOTS = 3, 40
+_FEWEST_KNOTS = 3
+_MOST_KNOTS = 40
 # What R users may write, and what to write here.
 _OTHER_FUNCTIONS = {
     "bs": "For a spline, write `s(size)` or `ns(size, 4)`.",
@@ -46,14 +47,14 @@ class Formula:
     random_terms: tuple[RandomTerm, ...] = ()
     nestings: tuple[tuple[Term, Term], ...] = ()  # the two sides of each `a / b`
 
-    @property
-    def parts(self) -> list[Node]:
-        return list(_all_parts(list(self.terms)))
+    @cached_property
+    def parts(self) -> tuple[Node, ...]:
+        return _all_parts(list(self.terms))
 
-    @property
-    def predictors(self) -> list[str]:
+    @cached_property
+    def predictors(self) -> tuple[str, ...]:
         """The columns that the fixed effects and the offsets use."""
-        return list(dict.fromkeys(name for node in (*self.parts, *self.offsets) for name in names(node)))
+        return tuple(dict.fromkeys(name for node in (*self.parts, *self.offsets) for name in names(node)))
 
     @property
     def random(self) -> tuple[str, ...]:
@@ -100,7 +101,8 @@ class _FormulaParser(Parser):
     def _drop_argument_names(self) -> None:
         """R's named argument, as in ns(size, df = 3), means the same as the bare number."""
         for index in range(len(self.tokens) - 2, 0, -1):
-            name, following = self.tokens[index].text, self.tokens[index + 1].text
+            name = self.tokens[index].text
+            following = self.tokens[index + 1].text
             if following == "=" and name in ("df", "degree", "k"):
                 del self.tokens[index : index + 2]
 
@@ -215,7 +217,8 @@ class _FormulaParser(Parser):
             raise InputError(f"`.` in `{self.text}` would take every column.", fix="Name the terms, as in `~ size`.")
         if not self.take("("):
             return self._single(self.atom())
-        intercept_outside, offsets_outside = self.intercept, len(self.offsets)
+        intercept_outside = self.intercept
+        offsets_outside = len(self.offsets)
         if self._bar_follows():
             self.intercept = True
         terms = self._sum()

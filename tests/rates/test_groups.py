@@ -21,8 +21,8 @@ def test_each_row_is_in_the_one_group_of_its_values(rows):
     groups, notices = groups_of(("site", "year"), site=sites, year=years)
     assert [group.name for group in groups] == [f"{site}, {year}" for site, year in sorted(set(rows))]
     for group in groups:
-        own = (group.levels["site"], group.levels["year"])
-        assert list(group.tables[CENSUS].frame.index) == [index for index, row in enumerate(rows) if row == own]
+        levels = (group.levels["site"], group.levels["year"])
+        assert list(group.tables[CENSUS].frame.index) == [index for index, row in enumerate(rows) if row == levels]
         assert len(group.tables[POOLED]) == len(rows)
     assert not notices
 
@@ -39,8 +39,8 @@ def test_rows_in_no_group_are_located():
 
 
 def test_second_table_is_split_if_it_has_the_column_and_shared_if_not():
-    own = groups_of(("site",), {"site": ["A", "b", "a"], "x": [1, 2, 3]}, site=["a", "b"])[0][0].tables["trial"]
-    assert (list(own.frame["x"]), own.shared) == ([1, 3], False)
+    trial = groups_of(("site",), {"site": ["A", "b", "a"], "x": [1, 2, 3]}, site=["a", "b"])[0][0].tables["trial"]
+    assert (list(trial.frame["x"]), trial.shared) == ([1, 3], False)
     shared = groups_of(("site",), {"x": [1, 2, 3]}, site=["a", "b"])[0][0].tables["trial"]
     assert (list(shared.frame["x"]), shared.shared) == ([1, 2, 3], True)
 

@@ -124,12 +124,14 @@ class Family:
         """The derivatives of the log density, by each parameter on the scale of its link."""
         scores = []
         for index in range(len(values)):
-            (above, step), (below, _) = self.nudged(values, index, 1e-4), self.nudged(values, index, -1e-4)
+            above, step = self.nudged(values, index, 1e-4)
+            below, _ = self.nudged(values, index, -1e-4)
             scores.append((self.log_density(y, *above) - self.log_density(y, *below)) / (2 * step))
         return scores
 
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:
-        scores, information = self.scores(y, *values), Information()
+        scores = self.scores(y, *values)
+        information = Information()
         for second in range(len(values)):
             nudged, step = self.nudged(values, second, 1e-5)
             moved = self.scores(y, *nudged)

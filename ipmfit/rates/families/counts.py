@@ -14,7 +14,8 @@ def fit_glm(family: str, link: str, y: Array, terms: Array, offset: Array, trial
     from statsmodels.genmod.generalized_linear_model import GLM
 
     distribution = getattr(families, family)(getattr(families.links, link)())
-    return GLM(y, terms, distribution, offset=offset, var_weights=trials).fit(maxiter=30).params
+    model = GLM(y, terms, distribution, offset=offset, var_weights=trials, hasconst=False)  # which spares a search
+    return model.fit(maxiter=30).params
 
 
 def _scipy_distribution(name: str) -> Any:
@@ -69,7 +70,7 @@ class _Count(Family):
         return values[0]
 
     def start(self, y: Array) -> tuple[float, ...]:
-        return (y.mean() + 0.1, 1.0)[: len(self.parameters)]
+        return (y.mean() + 0.1, 1.0)[: len(self.parameters)]  # the mean, and any theta
 
     def refuses(self, y: Array) -> tuple[Array, str]:
         return (y < 0) | (y != np.round(y)), "a whole number, 0 or more (for other amounts, use `quasi-poisson`)"

@@ -52,7 +52,7 @@ class Normal(Family):
     def library_fit(self, y: Array, terms: Array, offset: Array, trials: Array) -> Array | None:
         from statsmodels.regression.linear_model import OLS
 
-        result = OLS(y - offset, terms).fit()
+        result = OLS(y - offset, terms, hasconst=False).fit()
         return np.array([*result.params, 0.5 * np.log(result.scale)])
 
     def derivatives(self, y: Array, *values: Array) -> tuple[list[Array], Information]:

@@ -14,7 +14,8 @@ from ipmfit.rates.mixed.arrow import Arrow, Scale, join, split
 from ipmfit.rates.mixed.factors import RandomFactor
 from ipmfit.types import Array
 
-_DENSE_IF_FILLED, _MOST_DENSE_ENTRIES = 1 / 32, 2_000_000
+_DENSE_IF_FILLED = 1 / 32
+_MOST_DENSE_ENTRIES = 2_000_000
 
 
 class _Sums:
@@ -64,7 +65,8 @@ class Columns:
 
         smaller = [entry for factor in self._smaller for entry in entries_of(factor)]
         largest = entries_of(self.largest)
-        random, among_smaller = self.size - self.fixed, self.corner - self.fixed
+        random = self.size - self.fixed
+        among_smaller = self.corner - self.fixed
         among_largest = self.size - self.corner
         self.random = _Sums(smaller + largest, random, len(rows))
         # A row for each of the smaller factors' columns, against all the random ones; and then the blocks.
@@ -103,7 +105,9 @@ class Columns:
 
     def gram(self, weights: Array) -> Arrow:
         """Aᵀ diag(weights) A."""
-        members, fixed, corner = len(weights), self.fixed, self.corner
+        members = len(weights)
+        fixed = self.fixed
+        corner = self.corner
         width, levels = self.places[self.largest].shape
         pairs = self._pairs.of(weights)
         top = np.empty((members, corner, self.size))
@@ -118,7 +122,8 @@ class Columns:
 
     def leverage(self, matrix: Arrow) -> Array:
         """The diagonal of A matrix Aᵀ."""
-        members, fixed = len(matrix.corner), self.fixed
+        members = len(matrix.corner)
+        fixed = self.fixed
         side = matrix.side.reshape(members, self.corner, self.size - self.corner)
         top = np.concatenate([matrix.corner, 2 * side], axis=2)  # an entry off the diagonal has a mirror image
         top[:, :fixed, fixed : self.corner] *= 2
@@ -137,13 +142,15 @@ class Columns:
 
     def by_spreads(self, products: list[tuple[Array, Array]], less: Scale) -> Array:
         """The slope in each spread, of a function whose slope in Λ is a sum of outer products, less a matrix."""
-        corner, block = -less.corner, -less.block
+        corner = -less.corner
+        block = -less.block
         for left, right in products:
-            (left_corner, left_levels), (right_corner, right_levels) = self.split(left), self.split(right)
+            left_corner, left_levels = self.split(left)
+            right_corner, right_levels = self.split(right)
             corner += left_corner[:, :, None] * right_corner[:, None]
             block += left_levels @ right_levels.mT
         slopes = np.empty((len(block), self.spreads))
-        slopes[:, self.spreads_of[self.largest]] = block[:, *self.largest.entries]
+        slopes[:, self.spreads_of[self.largest]] = block[:, self.largest.entries[0], self.largest.entries[1]]
         for factor in self._smaller:
             rows, columns = self.places[factor][factor.entries[0]], self.places[factor][factor.entries[1]]
             slopes[:, self.spreads_of[factor]] = corner[:, rows, columns].sum(axis=2)

@@ -23,11 +23,14 @@ class Errors:
         self._search = search
         self._peak = peak
         self._census = census
-        likelihood, found = search.columns.likelihood, peak.estimate
+        likelihood = search.columns.likelihood
+        found = peak.estimate
         self._columns = search.columns
         if not search.columns.fixed:
             self._columns = Columns(likelihood, search.columns.factors, rows, with_fixed=True)
-        fixed, integrated, spreads = self._columns.fixed, search.columns.fixed, search.columns.spreads
+        fixed = self._columns.fixed
+        integrated = search.columns.fixed
+        spreads = search.columns.spreads
         self._scale = self._columns.scale(found.spreads)
         self._modes = np.hstack([np.zeros((1, fixed)), found.modes])
         linear = likelihood.linear(found.coefficients)
@@ -55,7 +58,8 @@ class Errors:
         """The precision of the prior, with each smooth as smooth as the marginal likelihood would have it."""
         if not prior.smooths:
             return prior.precision
-        integrated, spreads = self._search.columns.fixed, self._columns.spreads
+        integrated = self._search.columns.fixed
+        spreads = self._columns.spreads
         information = self._peak.curvature[:-spreads, :-spreads]
         if integrated:
             unpenalised = self._invert(np.full(integrated, RIDGE)).corner[0, :integrated, :integrated]
@@ -125,7 +129,9 @@ class Errors:
 
     def influence_by_quadrature(self, units: Units, index: Array, cell_of_row: Array) -> tuple[Array, Array]:
         """As `influence`. Here each row has a slope of the marginal likelihood of its own."""
-        columns, grid, found = self._search.columns, self._search.grid, self._peak.estimate
+        columns = self._search.columns
+        grid = self._search.grid
+        found = self._peak.estimate
         assert grid is not None
         marginal = Quadrature(columns, self._census, found.modes.copy(), None, grid)
         _, scores, by_spread = marginal.by_row(found.coefficients, found.spreads, np.zeros(1, int))
@@ -136,11 +142,13 @@ class Errors:
 
     def _pulls_on_spreads(self, unit_of_column: Array, units: int) -> Array:
         """A unit tells of a spread through the levels that it holds. Only those of the largest factor are counted."""
-        columns, factor = self._columns, self._columns.largest
+        columns = self._columns
+        factor = self._columns.largest
         pulls = np.zeros((units, columns.spreads))
         unit_of_level = unit_of_column[columns.places[factor][0]]
         if unit_of_level[0] >= 0:
-            pull, modes = columns.split(self._pull)[1][0], columns.split(self._modes)[1][0]
+            pull = columns.split(self._pull)[1][0]
+            modes = columns.split(self._modes)[1][0]
             blocks = self._gram.blocks[0], self._scale.block[0], self._inverse.on_arrow().blocks[0]
             by_root = pull[:, None] * modes - np.einsum("pql,qr,rsl->psl", *blocks)
             np.add.at(pulls[:, columns.spreads_of[factor]], unit_of_level, by_root[factor.entries].T)

@@ -77,7 +77,7 @@ class RandomFactor:
     def root(self, spreads: Array) -> Array:
         """Λ, for each member of a batch."""
         root = np.zeros((len(spreads), self.width, self.width))
-        root[:, *self.entries] = spreads
+        root[:, self.entries[0], self.entries[1]] = spreads
         return root
 
     def reported(self, spreads: Array) -> Array:
@@ -96,7 +96,8 @@ class RandomFactor:
         return np.maximum(np.sum(scaled**2, axis=1) + 2 * covariances, 0)
 
     def notices(self, rate: str, reported: Array, link: str) -> Iterator[Notice]:
-        column, sds = self.column, reported[: self.width]
+        column = self.column
+        sds = reported[: self.width]
         for name, sd in zip(self.coefficients, sds, strict=True):
             if sd == 0:
                 term = "1" if name == "Intercept" else name

@@ -136,8 +136,10 @@ class Marginal:
 
     def _climb(self, predictors: list[Array], scale: Scale, batch: Batch, members: Array) -> _Summit:
         """Newton's method for the modes."""
-        columns, family = self.columns, self.columns.likelihood.family
-        modes, prior = self.modes[members], self._prior[members]
+        columns = self.columns
+        family = self.columns.likelihood.family
+        modes = self.modes[members]
+        prior = self._prior[members]
         later_values = columns.likelihood.natural([np.zeros(1), *predictors[1:]])[1:]
         cautious = not family.log_concave
         for _ in range(100):
@@ -164,7 +166,8 @@ class Marginal:
         return _Summit(modes, step, slope, values, scores, information, pull, gram, hessian, inverse)
 
     def _laplace(self, coefficients: Array, scale: Scale, members: Array) -> tuple[Array, Array, Array]:
-        columns, likelihood = self.columns, self.columns.likelihood
+        columns = self.columns
+        likelihood = self.columns.likelihood
         batch = self.batch if len(members) == len(self.modes) else self.batch.members(members)
         top = self._climb(likelihood.linear(coefficients), scale, batch, members)
         self.modes[members] = top.modes + top.step

@@ -39,15 +39,18 @@ class Quadrature(Marginal):
 
     def _integrate(self, coefficients: Array, scale: Scale, members: Array) -> tuple[Array, Array, Array]:
         height, scores, by_spread = self.by_row(coefficients, scale.block[:, 0], members)
-        weights, bases = self.batch.weights[members], self.columns.likelihood.bases
+        weights = self.batch.weights[members]
+        bases = self.columns.likelihood.bases
         by_coefficients = np.hstack([(weights * score) @ basis for score, basis in zip(scores, bases, strict=True)])
         return height, by_coefficients, np.vecdot(weights, by_spread)[:, None]
 
     def by_row(self, coefficients: Array, spread: Array, members: Array) -> tuple[Array, list[Array], Array]:
         """The heights; and each row's scores and slope in the spread, averaged over the effects its level may have."""
-        likelihood, sums = self.columns.likelihood, self.columns.random
+        likelihood = self.columns.likelihood
+        sums = self.columns.random
         unit = self.columns.largest.transform[0, 0]  # which the sums over levels are multiplied by
-        batch, copies = self.batch.members(members), self._prior[members]
+        batch = self.batch.members(members)
+        copies = self._prior[members]
         location, *later = likelihood.natural(likelihood.linear(coefficients))
         log_chances = np.empty((len(self.grid), *copies.shape))
         log_priors = special.log_softmax(-(self.grid**2) / 2)

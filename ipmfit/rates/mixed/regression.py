@@ -85,9 +85,11 @@ class MixedRegression(Regression):
         return "Use fewer terms, or a fixed factor such as `C(year)`."
 
     def _start(self, library: bool) -> MixedEstimates:
-        columns, factor = self._columns, self.factors[0]
+        columns = self._columns
+        factor = self.factors[0]
+        first_spreads = np.where(columns.is_sd, _FIRST_SD, 0.0)
         start = MixedEstimates(
-            self.coefficients[None], _FIRST_SD * columns.is_sd[None], np.zeros((1, columns.size - columns.fixed))
+            self.coefficients[None], first_spreads[None], np.zeros((1, columns.size - columns.fixed))
         )
         library_has_it = (
             self.by_least_squares and not self.whitened.smooths and len(self.rate.formula.random_terms) == 1

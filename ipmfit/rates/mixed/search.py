@@ -15,7 +15,9 @@ from ipmfit.types import Array
 Objective = Callable[[Array, Array], tuple[Array, Array]]
 
 # Slopes are measured in standard errors, so that they are also the distance to the peak.
-_CONVERGED, _RESAMPLE, _EXACT = 0.02, 5e-3, 1e-5
+_CONVERGED = 0.02
+_RESAMPLE = 5e-3
+_EXACT = 1e-5
 _LONGEST_STEP = 2.0
 _NO_GAIN = 1e-6  # in log likelihood; a variance that gains no more than this is zero
 _SMALLEST_START = 0.05  # the slope is always zero where an sd is, so a search must not start there
@@ -129,7 +131,8 @@ class Search:
         return vectors / np.sqrt(np.maximum(np.abs(values), 1e-2))
 
     def _estimates(self, marginal: Marginal, points: Array) -> MixedEstimates:
-        fixed, spreads = self.columns.fixed, self.columns.spreads
+        fixed = self.columns.fixed
+        spreads = self.columns.spreads
         coefficients = np.hstack([marginal.modes[:, :fixed], points[:, :-spreads]])
         return MixedEstimates(coefficients, points[:, -spreads:], marginal.modes[:, fixed:])
 
