@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import TUTORIAL, census, solved
 
-from ipmfit.analysis.comparison.ltre import contributions, parts_of
+from ipmfit.analysis.comparison.ltre import contributions
 from ipmfit.analysis.comparison.meshes import Member, coarse_space, shared_space
 from ipmfit.analysis.comparison.pairs import choose_pairs
+from ipmfit.analysis.comparison.parts import parts_of
 from ipmfit.messages import InputError
 from ipmfit.spec.comparisons import CompareSpec
 from ipmfit.uncertainty.differences import difference_interval, joint_freedom
@@ -26,7 +27,7 @@ def value(own, space=None):
 def ltre(group, reference):
     space, parts = shared_space([group, reference], 1e-7), parts_of(group.model, reference.model)
     return dict(
-        zip((part.name for part in parts), contributions(group, reference, space, parts)[0], strict=True)
+        zip((part.name for part in parts), contributions(group, reference, space, parts).by_state[0], strict=True)
     ), space
 
 
