@@ -1,5 +1,6 @@
 """`ipmfit run`."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -24,10 +25,12 @@ def run(
     """
     # Jobs run side by side, and our matrices are small: threads would only get in each other's way.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # before numpy loads
-
+    gc.disable()  # imports make many objects and little garbage
     from ipmfit.pipeline.batch import Batch
     from ipmfit.pipeline.launch.launcher import launch
 
+    gc.freeze()
+    gc.enable()
     batch = Batch(analyses, out, census or [])
     try:
         status = launch(batch, cores or min(os.cpu_count() or 1, _MOST_CORES_UNASKED), context.obj or [])

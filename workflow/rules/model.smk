@@ -88,6 +88,7 @@ rule mesh:
 rule kernel:
     """Store P, F, the mesh, λ and its eigenvectors."""
     localrule: True
+    priority: 1  # λ is printed as soon as it exists
     input:
         reads("kernel", files=MODEL),
     output:

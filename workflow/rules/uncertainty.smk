@@ -3,6 +3,7 @@
 
 rule resample:
     """One share of the replicates: resample, refit, rebuild the kernel."""
+    priority: 2  # most of the later rules wait for it
     input:
         reads("resample", files=[*CENSUS, *MODEL]),
     output:
@@ -23,6 +24,7 @@ rule resample:
 rule bootstrap:
     """Gather the replicates into λ's interval."""
     localrule: True
+    priority: 1  # λ is printed as soon as it has its interval
     input:
         reads("bootstrap", files=[*CENSUS, *MODEL, "replicates/*"]),
     output:
