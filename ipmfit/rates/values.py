@@ -61,7 +61,8 @@ class Change:
 class RateValues:
     """Evaluates rates on demand. Results have a row for each member and a column for each state, or just one.
 
-    `at` may be sizes alone, as for a curve. Any age or trait is then the model's typical one.
+    `at` may be sizes alone, as for a curve. Any age or trait is then the model's typical one. With `members`, the
+    states are individuals, each with the parameters of its own member, and results have one row.
     """
 
     def __init__(
@@ -71,8 +72,10 @@ class RateValues:
         at: Array | States,
         levels: dict[str, Level] | None = None,
         changes: Sequence[Change] = (),
+        members: Array | None = None,
     ) -> None:
         self.model = model
+        self.members = members
         self.parameters = parameters
         self.changes = changes
         self.at = at if isinstance(at, Mapping) else {SIZE: at}
@@ -94,7 +97,7 @@ class RateValues:
 
     def given(self, numbers: dict[str, Array]) -> "RateValues":
         """The same, with some rates known, as when an individual has been seen to flower."""
-        known = RateValues(self.model, self.parameters, self.at, self.levels, self.changes)
+        known = RateValues(self.model, self.parameters, self.at, self.levels, self.changes, self.members)
         known._numbers.update(numbers)
         return known
 
@@ -189,7 +192,7 @@ class RateValues:
         value = self._parameter(rate, term)
         for column, level in self.model.levels.items():
             if (place := self.model.random_effects(rate, column, level).get(term)) is not None:
-                value = value + self.parameters[:, place, None]
+                value = value + self._at_place(place)
         return value
 
     def _statistic(self, rate: str, term: str) -> Array:
@@ -198,14 +201,20 @@ class RateValues:
         if term == "sum(recruit)":
             for place in self.model.places("balance"):
                 if self.model.keys[place].rate == rate:
-                    value = value * self.parameters[:, place, None]
+                    value = value * self._at_place(place)
         return value
 
     def _state(self, name: str) -> Array:
         return np.atleast_2d(np.asarray(self.at[name] if name in self.at else self.model.typical[name]))
 
     def _parameter(self, rate: str, term: str) -> Array:
-        return self.parameters[:, self.model.place[rate, term], None]
+        return self._at_place(self.model.place[rate, term])
+
+    def _at_place(self, place: int) -> Array:
+        column = self.parameters[:, place]
+        if self.members is None:
+            return column[:, None]
+        return column[None, :1] if (column == column[0]).all() else column[None, self.members]
 
     def _changed(self, name: str, value: Array) -> Array:
         for change in self.changes:
