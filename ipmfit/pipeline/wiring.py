@@ -115,8 +115,10 @@ class Wiring:
                 data_bytes=analysis.plan.data_bytes,
             )
             in_conda = any(method.name == "CONDA" for method in self._workflow.deployment_settings.deployment_method)
-            # -P keeps a file beside the script from passing for a module.
-            return ["python" if in_conda else sys.executable, "-P", start_job.__file__, request.job, request.token()]
+            python = ["python" if in_conda else sys.executable, "-P"]  # no file beside the script passes for a module
+            if start_job.WORKERS_ADDRESS in os.environ:
+                python.append("-S")  # to hand the job over takes no installed package
+            return [*python, start_job.__file__, request.job, request.token()]
 
         return words
 

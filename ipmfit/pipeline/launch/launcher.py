@@ -1,18 +1,16 @@
 """Runs the workflow for a batch of analyses."""
 
-import json
 import os
-import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ipmfit.pipeline.batch import Batch
-from ipmfit.pipeline.bundle import snakefile
 from ipmfit.pipeline.folder import INDEX, is_our_index
-from ipmfit.pipeline.graph import stage_of
+from ipmfit.pipeline.launch import processes
 from ipmfit.pipeline.launch.ending import tell_failure, tell_results
+from ipmfit.pipeline.launch.engine import call_snakemake, snakemake_arguments, snakemake_file
 from ipmfit.pipeline.launch.progress import Progress, follow
 from ipmfit.pipeline.launch.workers import Workers
 from ipmfit.pipeline.request import OUR_FAULT, SUCCESS, USERS_FAULT
@@ -36,8 +34,8 @@ def launch(batch: Batch, cores: int, options: Sequence[str] = ()) -> int:
             succeeded = _run_snakemake(batch, analyses, cores, options)
         new_logs = {log for log, date in _log_dates(batch).items() if logs_before.get(log) != date}
         if options and not new_logs:  # a dry run, a list or a graph: what Snakemake said is the answer
-            print(_state(batch, "out").read_text("utf-8", "replace"), end="")
-            print(_state(batch, "err").read_text("utf-8", "replace"), end="", file=sys.stderr)
+            print(snakemake_file(batch, "out").read_text("utf-8", "replace"), end="")
+            print(snakemake_file(batch, "err").read_text("utf-8", "replace"), end="", file=sys.stderr)
             return SUCCESS if succeeded else OUR_FAULT
         statuses = [_conclude(batch, name, new_logs, succeeded=succeeded) for name in batch.plans]
         if len(batch.plans) > 1 and is_our_index(batch.results / INDEX):
@@ -51,52 +49,34 @@ def _log_dates(batch: Batch) -> dict[Path, int]:
     return {log: log.stat().st_mtime_ns for name in batch.plans for log in batch.folder(name).path.glob("logs/*.log")}
 
 
-def _state(batch: Batch, ending: str) -> Path:
-    """Where Snakemake's config and its output are kept."""
-    return batch.results.absolute() / ".snakemake" / f"ipmfit.{ending}"
-
-
-def _command(batch: Batch, cores: int) -> list[str]:
-    config = {"analyses": [str(plan.path) for plan in batch.plans.values()], "census": list(map(str, batch.census))}
-    _state(batch, "json").write_text(json.dumps(config | {"results": ".", "launched": True, "source": batch.source}))
-    command = [sys.executable, "-P", "-m", "ipmfit.pipeline.launch.engine", str(os.getpid())]
-    command += ["--snakefile", snakefile(), "--configfile", str(_state(batch, "json"))]
-    command += ["--directory", str(batch.results.absolute()), "--cores", str(cores)]
-    # The fingerprints leave Snakemake's own records and checksums nothing to add.
-    command += ["--rerun-triggers", "mtime", "--max-checksum-file-size", "0"]
-    return [*command, "--nolock", "--rerun-incomplete", "--keep-going"]
-
-
 def _run_snakemake(batch: Batch, analyses: list[Progress], cores: int, options: Sequence[str]) -> bool:
     may_be_remote = bool(options) or "SNAKEMAKE_PROFILE" in os.environ
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
     with ExitStack() as stack:
         workers = None
         if not may_be_remote:
             with suppress(OSError):  # without a local socket, each job runs in its own process
-                workers = Workers(cores)
-                stack.callback(workers.stop)
-                environment |= workers.environment
-        snakemake = subprocess.Popen(
-            [*_command(batch, cores), *options],
-            stdin=subprocess.DEVNULL,
-            stdout=stack.enter_context(_state(batch, "out").open("wb")),
-            stderr=stack.enter_context(_state(batch, "err").open("wb")),
-            env=environment,
+                workers = Workers(cores, stack)
+        snakemake = processes.start_process(
+            call_snakemake,
+            snakemake_arguments(batch, cores, options),
+            workers.environment if workers else {},
+            snakemake_file(batch, "out"),
+            snakemake_file(batch, "err"),
+            fork=processes.CAN_FORK,
         )
+        stack.callback(processes.stop_process, snakemake)
         try:
             if workers:
-                workers.start({stage_of(job) for analysis in analyses for job in analysis.to_do})
+                workers.start(
+                    will_fit=any("fit" in one.to_do and batch.plans[one.name].data_files for one in analyses),
+                    will_draw=any("report" in one.to_do for one in analyses),
+                )
             follow(analyses, snakemake)
         except KeyboardInterrupt:
             if may_be_remote:  # it was interrupted too, and has jobs on a cluster to cancel
-                snakemake.wait()
+                snakemake.join()
             raise
-        finally:
-            if snakemake.poll() is None:
-                snakemake.kill()
-                snakemake.wait()
-    return snakemake.returncode == 0
+    return snakemake.exitcode == 0
 
 
 def _conclude(batch: Batch, name: str, new_logs: set[Path], *, succeeded: bool) -> int:
@@ -112,4 +92,4 @@ def _conclude(batch: Batch, name: str, new_logs: set[Path], *, succeeded: bool) 
     if succeeded:
         print(f"{name}: {len(left)} jobs are left. Run again, without any of Snakemake's options, to finish.")
         return SUCCESS
-    return tell_failure(folder, [logs[job] for job in left if job in logs], _state(batch, "err"))
+    return tell_failure(folder, [logs[job] for job in left if job in logs], snakemake_file(batch, "err"))

@@ -1,11 +1,11 @@
 """Shows how far a run has come, and λ as soon as it exists. It reads the folder, so it follows a cluster too."""
 
 import re
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from multiprocessing.process import BaseProcess
 
 from ipmfit.pipeline.batch import Batch
 from ipmfit.pipeline.graph import STAGES, stage_of
@@ -97,7 +97,7 @@ class Progress:
             yield f"{place}: {answer}, with any warnings still to come"
 
 
-def follow(analyses: list[Progress], snakemake: "subprocess.Popen[bytes]") -> None:
+def follow(analyses: list[Progress], snakemake: BaseProcess) -> None:
     """Until Snakemake ends."""
     busy = [analysis for analysis in analyses if analysis.to_do]
     if sys.stderr.isatty():
@@ -106,14 +106,13 @@ def follow(analyses: list[Progress], snakemake: "subprocess.Popen[bytes]") -> No
         _follow_with_lines(busy, snakemake)
 
 
-def _looks(analyses: list[Progress], snakemake: "subprocess.Popen[bytes]") -> Iterator[Progress]:
-    while snakemake.returncode is None:
-        with suppress(subprocess.TimeoutExpired):
-            snakemake.wait(_SECONDS_BETWEEN_LOOKS)
+def _looks(analyses: list[Progress], snakemake: BaseProcess) -> Iterator[Progress]:
+    while snakemake.is_alive():
+        snakemake.join(_SECONDS_BETWEEN_LOOKS)
         yield from analyses
 
 
-def _follow_with_lines(analyses: list[Progress], snakemake: "subprocess.Popen[bytes]") -> None:
+def _follow_with_lines(analyses: list[Progress], snakemake: BaseProcess) -> None:
     for analysis in _looks(analyses, snakemake):
         lines = [STAGES[stage].doing for stage in analysis.look()]
         for answer in analysis.early_answers():
@@ -124,7 +123,7 @@ def _follow_with_lines(analyses: list[Progress], snakemake: "subprocess.Popen[by
             print(f"{analysis.name}: {line}", file=sys.stderr, flush=True)
 
 
-def _follow_with_bars(analyses: list[Progress], snakemake: "subprocess.Popen[bytes]") -> None:
+def _follow_with_bars(analyses: list[Progress], snakemake: BaseProcess) -> None:
     from rich import progress
     from rich.console import Console
 

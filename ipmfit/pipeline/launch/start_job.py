@@ -4,20 +4,21 @@ Under `ipmfit run` it hands the job to a warm worker, and imports next to nothin
 Under plain Snakemake, or on a cluster, it runs the job itself.
 """
 
-import json
 import os
+import socket
 import sys
 
-WORKERS_VARIABLE = "IPMFIT_WORKERS"
+WORKERS_ADDRESS = "IPMFIT_WORKERS"  # the path of a local socket, or on Windows a port of this machine
+WORKERS_KEY = "IPMFIT_WORKERS_KEY"
+THIS_MACHINE = "127.0.0.1"
 
 
 def _hand_over(token: str) -> int:
-    from multiprocessing.connection import Client
-
-    address, key = json.loads(os.environ[WORKERS_VARIABLE])
-    with Client(address, authkey=key.encode()) as connection:
-        connection.send_bytes(token.encode())
-        return int(connection.recv_bytes())
+    address = os.environ[WORKERS_ADDRESS]
+    with socket.socket(socket.AF_INET if address.isdigit() else socket.AF_UNIX) as connection:
+        connection.connect((THIS_MACHINE, int(address)) if address.isdigit() else address)
+        connection.sendall(f"{os.environ[WORKERS_KEY]}{token}\n".encode())
+        return int(connection.recv(1))
 
 
 def _run_here(token: str) -> int:
@@ -40,4 +41,4 @@ def _run_here(token: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(_hand_over(sys.argv[2]) if WORKERS_VARIABLE in os.environ else _run_here(sys.argv[2]))
+    sys.exit(_hand_over(sys.argv[2]) if WORKERS_ADDRESS in os.environ else _run_here(sys.argv[2]))
