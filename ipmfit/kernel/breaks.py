@@ -47,7 +47,7 @@ def _find_breaks(model: Model, estimate: Array, axis: Axis, changes: Sequence[Ch
         found += [size for change in changes for size in (change.above, change.below) if size is not None]
     for change in changes:
         for cap in filter(np.isfinite, change.within):
-            found += _crossings(partial(_is_off_cap, rates, change.rate, cap), grid)
+            found += crossings(partial(_is_off_cap, rates, change.rate, cap), grid)
     gap = 1e-9 * (upper - lower)
     inside = sorted(size for size in found if lower + gap < size < upper - gap)
     return tuple(float(b) for a, b in zip([-np.inf, *inside], inside, strict=False) if b - a > gap)[:_MOST]
@@ -64,9 +64,9 @@ def _is_positive(rates: RatesAlong, owner: str, switch: Node, sizes: Array) -> A
 
 
 def _where_switches_turn(model: Model, rates: RatesAlong, grid: Array) -> Iterator[float]:
-    for owner, switch in _switches(model):
+    for owner, switch in switches(model):
         try:
-            yield from _crossings(partial(_is_positive, rates, owner, switch), grid)
+            yield from crossings(partial(_is_positive, rates, owner, switch), grid)
         except InputError:  # a comparison of texts, which has nothing to do with size
             continue
 
@@ -94,7 +94,7 @@ def _knots(model: Model, predictor: str) -> Iterator[float]:
                     yield from basis.numbers
 
 
-def _switches(model: Model) -> Iterator[tuple[str, Node]]:
+def switches(model: Model) -> Iterator[tuple[str, Node]]:
     """Expressions that change sign where a comparison, min(), max(), abs() or sign() changes sides."""
     trees: list[tuple[str, Node]] = [(owner, parse(text, rate=True)) for owner, text in model.given_expressions()]
     for name, rate in model.rates.items():
@@ -108,7 +108,7 @@ def _switches(model: Model) -> Iterator[tuple[str, Node]]:
                 yield owner, node.arguments[0]
 
 
-def _crossings(side: Callable[[Array], Array], grid: Array) -> list[float]:
+def crossings(side: Callable[[Array], Array], grid: Array) -> list[float]:
     """By bisection."""
 
     def sides(sizes: Array) -> Array:

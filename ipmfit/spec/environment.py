@@ -148,9 +148,14 @@ def is_setting(key: str) -> bool:
     return "." in key and key.rpartition(".")[2] in SETTINGS
 
 
+def change_along(key: str, value: float) -> EnvironmentChange:
+    name, _, setting = key.rpartition(".")
+    return EnvironmentChange.model_validate({"environment": name, setting: value})
+
+
 def changes_along(key: str, texts: tuple[str, ...]) -> dict[float, EnvironmentChange]:
     """The change that each value stands for, from the lowest."""
-    name, _, setting = key.rpartition(".")
+    setting = key.rpartition(".")[2]
     place = f"along.{key}"
     if not 2 <= len(set(texts)) <= _MOST_VALUES:
         raise InputError(
@@ -159,7 +164,7 @@ def changes_along(key: str, texts: tuple[str, ...]) -> dict[float, EnvironmentCh
     changes = {}
     for text in texts:
         try:
-            changes[float(text)] = EnvironmentChange.model_validate({"environment": name, setting: float(text)})
+            changes[float(text)] = change_along(key, float(text))
         except ValidationError as faults:
             raise InputError(
                 f"`{text}` cannot be the {setting}.", place=place, fix=f"{faults.errors()[0]['msg']}."

@@ -1,93 +1,150 @@
-"""The bootstrap carried through the yearly kernels: to each year's λ, the stochastic growth rate, and risk."""
+"""The bootstrap carried through an environment: to the stochastic growth rate, and to risk.
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+Each replicate gets only a short simulation. All meet the same conditions in it, and so does the estimate, whose long
+simulation then shows what that short one adds or takes away.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment
-from ipmfit.analysis.years.growth import stochastic_growth
-from ipmfit.analysis.years.risk import log_changes
-from ipmfit.kernel.assembly import batches
-from ipmfit.kernel.eigen import dominant_value
+from ipmfit.analysis.years.growth import log_growth, log_growth_by_step, steps_to_forget
+from ipmfit.analysis.years.risk import Outlook, log_changes
+from ipmfit.analysis.years.varying import Varying, stored_entries
 from ipmfit.kernel.states import StateSpace
-from ipmfit.messages import Notice
+from ipmfit.messages import InputError, Notice
 from ipmfit.types import Array
 from ipmfit.uncertainty.intervals import Interval
 
 PARAMETERS, BOTH, BOTH_OVER_YEARS = "parameters", "both", "both_over_years"
-_ENTRIES = 15_000_000  # of all years' kernels × replicates
-_RUNS, _BURN_IN, _STEPS = 10, 20, 20
+_ENTRIES, _MOST_ENTRIES = 15_000_000, 200_000_000  # of all conditions' kernels × replicates: usually, and at most
+_RUNS, _BURN_IN, _STEPS = 10, (20, 100), 20
+_TREND_STRETCHES = 10
 _TOLERATED_FAILURES = 0.05
 _FEW_YEARS = 5
 _NOTABLE = 0.005  # a change in λ_s
 
 
 @dataclass(frozen=True)
-class YearReplicates:
-    """Each has a row for each replicate in which all years have a kernel."""
+class Resamples:
+    """Replicates of the parameters of each fitted year, or of the one model."""
 
-    tried: int
-    values: Array  # λ, with a column for each year
+    years: tuple[Member, ...]
+    freedom: int | None  # of the units that were resampled
+    seed: int
+    other_years: bool = False  # whether the observed years are drawn again too
+    drawn_years: Array | None = None  # replicates × years, where the rates were refitted to just these
+
+    def __len__(self) -> int:
+        return len(self.years[0].parameters)
+
+    def first(self, count: int) -> "Resamples":
+        years = tuple(year.taking(year.parameters[:count]) for year in self.years)
+        return replace(self, years=years, drawn_years=None if self.drawn_years is None else self.drawn_years[:count])
+
+    def states_drawn(self, varying: Varying) -> dict[int, Array]:
+        """As from `Conditions.drawn_again`, and alike for every variant of the model."""
+        drawn = varying.conditions.drawn_again(len(self), self.seed) if self.other_years else {}
+        return drawn if self.drawn_years is None else drawn | {0: self.drawn_years}
+
+
+@dataclass(frozen=True)
+class Replicated:
+    growth: Array  # λ_s; NaN where some condition has no kernel
     mean_values: Array  # λ of the mean kernel
-    growth: dict[str, Array]  # λ_s, by source of variation
-    changes: dict[str, Array]  # as from `log_changes`, by source of variation
+    changes: Array | None = None  # as from `log_changes`, for the replicates that have kernels
+    constant_changes: Array | None = None  # the same under the mean kernel
 
     @property
     def usable(self) -> bool:
-        return len(self.values) >= max(2, self.tried / 2)
+        return bool(np.sum(~np.isnan(self.growth)) >= max(2, len(self.growth) / 2))
 
     def notices(self) -> Iterator[Notice]:
-        if (failed := self.tried - len(self.values)) > _TOLERATED_FAILURES * self.tried:
+        if (failed := np.isnan(self.growth).sum()) > _TOLERATED_FAILURES * len(self.growth):
             outcome = "may be too narrow" if self.usable else "are left out"
             finding = (
-                f"In {failed} of {self.tried} replicates some year has no kernel, so the intervals of stochastic "
+                f"In {failed} of {len(self.growth)} replicates some year has no kernel, so the intervals of stochastic "
                 f"growth and the risk with parameter uncertainty {outcome}."
             )
-            yield Notice("year-failures", finding, "Share the sparse rate among the years with `pooled: true`.")
+            remedy = "Share the sparse rate among the years with `pooled: true`, or give it fewer terms."
+            yield Notice("year-failures", finding, remedy)
 
 
-def affordable_replicates(space: StateSpace, years: int) -> int:
-    fewest = 50 if space.form != "dense" else 200
-    return int(np.clip(_ENTRIES // (years * space.entries), fewest, 2000 if years == 1 else 500))
+def affordable_replicates(varying: Varying, space: StateSpace, variants: int = 1) -> int:
+    """For each of so many variants of the model."""
+    conditions = len(varying.conditions)
+    entries = conditions * stored_entries(space) * variants
+    fewest = 50 if space.form != "dense" else int(np.clip(_MOST_ENTRIES // entries, 50, 200))
+    return int(np.clip(_ENTRIES // entries, fewest, 2000 if conditions == 1 else 500))
 
 
-def replicate_years(
-    years: Sequence[Member], space: StateSpace, start: Array, steps: int, random: np.random.Generator
-) -> YearReplicates:
-    """The members' parameters are their replicates.
+def replicate(
+    varying: Varying, value: float, resamples: Resamples, space: StateSpace, outlook: Outlook | None = None
+) -> Replicated:
+    """`varying` has the estimates, and `value` is its λ_s. With an `outlook`, runs are made for the risk too."""
+    last_step = outlook.steps if outlook else 0
+    estimate = varying.at_step(last_step).on(space)
+    burn_in = int(np.clip(steps_to_forget(estimate), *_BURN_IN))
 
-    `both` has the years that were observed. `both_over_years` also resamples them, since other years might have been
-    observed: with few years, that is most of the doubt about λ_s.
-    """
-    tried = len(years[0].parameters)
-    values, mean_values = [np.zeros((0, len(years)))], [np.zeros(0)]
-    growth, changes = defaultdict[str, list[Array]](list), defaultdict[str, list[Array]](list)
-    for run in batches(years[0].model, np.arange(tried), space):
-        kernels = [year.taking(year.parameters[run]).kernel(space) for year in years]
-        valid = np.all([kernel.valid for kernel in kernels], axis=0)
-        if not valid.any():
-            continue
-        if not valid.all():
-            kernels = [year.taking(year.parameters[run[valid]]).kernel(space) for year in years]
-        observed = Environment([kernel.K for kernel in kernels])
-        values.append(np.column_stack([dominant_value(matrix) for matrix in observed.matrices]))
-        mean_values.append(observed.dominant.value)
-        constant = observed.without_variation()
-        changes[PARAMETERS].append(log_changes(constant, start, space, runs=1, steps=steps, random=random))
-        varying = {BOTH: observed, BOTH_OVER_YEARS: observed.resampled(random)} if len(years) > 1 else {}
-        for source, own in varying.items():
-            growth[source].append(stochastic_growth(own, random, runs=_RUNS, burn_in=_BURN_IN, steps=_STEPS)[0])
-            changes[source].append(log_changes(own, start, space, runs=_RUNS, steps=steps, random=random))
-    joined = [{source: np.concatenate(parts) for source, parts in own.items()} for own in (growth, changes)]
-    return YearReplicates(tried, np.concatenate(values), np.concatenate(mean_values), *joined)
+    def short(environment: Environment) -> Array:
+        random = np.random.default_rng(resamples.seed)
+        return np.asarray(log_growth(environment, random, runs=_RUNS, burn_in=burn_in, steps=_STEPS).mean(axis=1))
+
+    replicates, drawn = varying.taking(resamples.years), resamples.states_drawn(varying)
+    growth, mean_values = np.full((2, len(resamples)), np.nan)
+    changes, constant_changes = [], []
+    random = np.random.default_rng([resamples.seed, 1])
+    for members, environment in replicates.at_step(last_step).valid_batches(space):
+        again = {place: states[members] for place, states in drawn.items()}
+        mean_values[members] = environment.dominant.value
+        if again and varying.conditions.rule.in_order:
+            weights = varying.conditions.weights(again)
+            growth[members] = np.vecdot(np.where(weights > 0, log_growth_by_step(environment), 0), weights)
+            again = {}
+        else:
+            environment = _with_states(environment, again)
+            growth[members] = short(environment)
+        if outlook is not None:
+            changes += _runs(replicates.some(members), environment, again, space, outlook, random)
+            if not resamples.other_years:
+                constant = environment.without_variation()
+                constant_changes.append(
+                    log_changes(constant, outlook.counts, space, runs=1, steps=outlook.steps, random=random)
+                )
+    correction = value / np.exp(short(estimate)[0]) if value > 0 else 1
+    joined = (np.concatenate(parts) if parts else None for parts in (changes, constant_changes))
+    return Replicated(correction * np.exp(growth), mean_values, *joined)
 
 
-def growth_notices(
-    value: float, approximate: float, years: int, over_years: Interval, drawn: YearReplicates | None
-) -> Iterator[Notice]:
+def _with_states(environment: Environment, drawn: dict[int, Array]) -> Environment:
+    return environment.taking(environment.conditions.replaced(drawn)) if drawn else environment
+
+
+def _runs(
+    varying: Varying,
+    environment: Environment,
+    drawn: dict[int, Array],
+    space: StateSpace,
+    outlook: Outlook,
+    random: np.random.Generator,
+) -> list[Array]:
+    """Nothing, if a trend passes through conditions that have no kernel."""
+    moving = varying.trending(space, outlook.steps, _TREND_STRETCHES)
+    trend = None if moving is None else lambda step: _with_states(moving(step), drawn)
+    runs = _RUNS if varying.conditions.is_random else 1
+    try:
+        return [
+            log_changes(environment, outlook.counts, space, runs=runs, steps=outlook.steps, random=random, trend=trend)
+        ]
+    except InputError:
+        return []
+
+
+def growth_notices(value: float, approximate: float, years: int, over_years: Interval) -> Iterator[Notice]:
+    """`years` is how many were observed, or 0 where the environment is no sample of years."""
     if value == 0:
         finding = "Some sequence of years leaves no individuals, so the stochastic growth rate is 0."
         remedy = "Look at `lambda_by_year`: a year with few individuals may have had no survivors by chance."
@@ -97,18 +154,21 @@ def growth_notices(
             f"The years differ too much for Tuljapurkar's approximation: it gives {approximate:.4f}, not {value:.4f}."
         )
         yield Notice("large-year-variation", finding, "Rely on `stochastic_lambda`, which is simulated.")
-    if years < _FEW_YEARS:
+    if 0 < years < _FEW_YEARS:
         finding = f"Stochastic growth and risk rest on {years} years, and take it that no year is worse than these."
         if not np.isnan(over_years.lower):
             finding += f" Resampling them gives {over_years.lower:.3f} to {over_years.upper:.3f}, which is rough."
         yield Notice("few-years", finding, "Take the risk as a lower limit, and go on with the census.")
-    # A replicate has the sampling error twice over, so its loss of growth shows what the error costs the estimate.
-    if drawn:
-        loss = value - float(np.mean(drawn.growth[BOTH]))
-        if loss > _NOTABLE + 2 * np.std(drawn.growth[BOTH]) / np.sqrt(len(drawn.values)):
-            finding = (
-                "Part of what looks like variation among years is sampling error. That makes the stochastic growth "
-                f"rate about {loss:.3f} too low, and the risk too high."
-            )
-            remedy = "Fit the years as `(1 | year)`, which allows for it, or give fewer rates a value for each year."
-            yield Notice("year-sampling-error", finding, remedy, loss)
+
+
+def sampling_error_notices(value: float, replicates: Array) -> Iterator[Notice]:
+    """A replicate has the sampling error twice over, so its loss of growth shows what the error costs the estimate."""
+    known = replicates[~np.isnan(replicates)]
+    loss = value - float(known.mean())
+    if loss > _NOTABLE + 2 * known.std() / np.sqrt(len(known)):
+        finding = (
+            "Part of what looks like variation among years is sampling error. That makes the stochastic growth "
+            f"rate about {loss:.3f} too low, and the risk too high."
+        )
+        remedy = "Fit the years as `(1 | year)`, which allows for it, or give fewer rates a value for each year."
+        yield Notice("year-sampling-error", finding, remedy, loss)

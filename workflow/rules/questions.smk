@@ -82,6 +82,7 @@ rule years:
                 "variance_among_years",
                 "climate_effects",
                 "environment_scenarios",
+                "environment_scenario_risk",
                 "environment_along",
                 "break_even_along",
             ],

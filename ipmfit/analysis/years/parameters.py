@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmfit.analysis.comparison.meshes import Member
-from ipmfit.rates.model import LIFE_CYCLE, Given, Model, free_names, yearly_term
+from ipmfit.rates.model import LIFE_CYCLE, Given, Level, Model, free_names, yearly_term
 from ipmfit.rates.values import mean_value
 from ipmfit.types import Array
 
@@ -21,8 +21,13 @@ class ByYear:
     pooled: dict[str, list[float]]  # the years in which a rate has no value of its own, and keeps that of all years
 
 
-def parameters_by_year(pooled: Member, individuals: Mapping[float, Array]) -> ByYear:
+def parameters_by_year(
+    pooled: Member, individuals: Mapping[float, Array], weather: Mapping[float, Mapping[str, Level]] | None = None
+) -> ByYear:
     """`individuals` has the counts by state at the start of each of the model's years.
+
+    `weather` has what the census saw of the environment in each, so that a year's establishment is only what that
+    leaves unexplained.
 
     A year's sums are multiplied by the number of years. A ratio of sums is the same for that, and any other
     expression stays on the scale of the whole census.
@@ -38,8 +43,14 @@ def parameters_by_year(pooled: Member, individuals: Mapping[float, Array]) -> By
         for rate in _pool_undefined(pooled, own):
             found.pooled[rate].append(year)
     for rate in establishing if model.years else ():
-        _establish(pooled, rate, found, np.array([individuals[year] for year in model.years]))
+        _establish(pooled, rate, found, np.array([individuals[year] for year in model.years]), weather or {})
     return found
+
+
+def in_conditions(model: Model, parameters: Array, values: Mapping[str, Level]) -> Array:
+    for name, value in values.items():
+        parameters = model.at(parameters, name, value)
+    return parameters
 
 
 def _statistics(model: Model, rates: set[str]) -> list[int]:
@@ -60,7 +71,9 @@ def _pool_undefined(pooled: Member, own: Array) -> list[str]:
     return fallen
 
 
-def _establish(pooled: Member, rate: str, found: ByYear, individuals: Array) -> None:
+def _establish(
+    pooled: Member, rate: str, found: ByYear, individuals: Array, weather: Mapping[float, Mapping[str, Level]]
+) -> None:
     """A year's recruits, over the share of all years' seeds that the model puts in that year.
 
     The seeds that were counted will not do. Unless they have year effects too, the kernel of a year with few seeds
@@ -77,7 +90,12 @@ def _establish(pooled: Member, rate: str, found: ByYear, individuals: Array) -> 
     with np.errstate(all="ignore"):
         offspring = [
             sum(
-                mean_value(model, found.parameters[year], space.at(path.source), path.rate)
+                mean_value(
+                    model,
+                    in_conditions(model, found.parameters[year], weather.get(year, {})),
+                    space.at(path.source),
+                    path.rate,
+                )
                 @ counts[space.span(path.source)]
                 for path in rates
             )

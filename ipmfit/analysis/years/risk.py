@@ -3,31 +3,69 @@
 Numbers are expected numbers. The luck of single individuals is left out, and matters below a few dozen of them.
 """
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.years.environment import Environment
+from ipmfit.analysis.years.environment import Environment, scaled_to_one
+from ipmfit.analysis.years.varying import Varying
 from ipmfit.kernel.states import StateSpace
+from ipmfit.messages import Notice, listed
 from ipmfit.spec.comparisons import threshold_in_individuals
 from ipmfit.types import Array
 
+_RUNS = (1000, 10_000)
+_WORK = 3e9  # entries of the kernel × runs × steps
+_TREND_STRETCHES = 50
 _ROUNDING = 1e-9  # a population that is halved exactly has not fallen below half
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """Where runs start, and how far ahead they look."""
+
+    counts: Array  # by state
+    individuals: float  # that have a size; NaN where only shares are known
+    steps: int
+
+
+def log_changes_of(
+    varying: Varying, space: StateSpace, outlook: Outlook, random: np.random.Generator, effort: float = 1
+) -> Array:
+    """For a batch of one, from as many runs as the kernel's size allows."""
+    runs = int(effort * np.clip(_WORK / (space.entries * outlook.steps), *_RUNS))
+    runs = varying.conditions.even_runs(runs) if varying.conditions.is_random else 1
+    trend = varying.trending(space, outlook.steps, _TREND_STRETCHES)
+    return log_changes(
+        varying.on(space), outlook.counts, space, runs=runs, steps=outlook.steps, random=random, trend=trend
+    )
+
+
 def log_changes(
-    environment: Environment, start: Array, space: StateSpace, *, runs: int, steps: int, random: np.random.Generator
+    environment: Environment,
+    start: Array,
+    space: StateSpace,
+    *,
+    runs: int,
+    steps: int,
+    random: np.random.Generator,
+    trend: Callable[[int], Environment] | None = None,
 ) -> Array:
     """The log of the population over that at the start: members × runs × steps, from step 0.
 
-    It counts individuals that have a size, as a census does, and so not a seed bank.
+    It counts individuals that have a size, as a census does, and so not a seed bank. Each run of each member meets
+    conditions of its own. `trend` gives the kernels for each step, from 1.
     """
     sized = np.arange(space.states) < space.sized.stop
-    members = environment.matrices[0].shape[0]
+    members = environment.shape[0]
+    shares = np.tile(start / start.sum(), (members, runs, 1))
     total, changes = np.log(start.sum() / start[sized].sum()), []
     with np.errstate(divide="ignore"):
-        for shares, growth, _ in islice(environment.walk(np.tile(start, (members, 1)), runs, random), steps):
+        for step, met in enumerate(islice(environment.conditions.walk((members, runs), random), steps), 1):
+            shares, growth = scaled_to_one((trend(step) if trend else environment).times(shares, met))
             total = total + np.log(growth)
             changes.append(total + np.log(shares @ sized))
     return np.stack([np.zeros_like(changes[0]), *changes], axis=2)
@@ -46,6 +84,27 @@ def risk_table(changes: Array, thresholds: tuple[str, ...], start: float) -> pd.
         found = {"probability": independent.mean(axis=0), "error": independent.std(axis=0) / np.sqrt(len(independent))}
         parts.append(pd.DataFrame(rows | found))
     return pd.concat(parts, ignore_index=True)
+
+
+def usable_thresholds(thresholds: tuple[str, ...], individuals: float) -> tuple[str, ...]:
+    return tuple(text for text in thresholds if text.endswith("%") or not np.isnan(individuals))
+
+
+def threshold_notices(asked: tuple[str, ...], individuals: float) -> Iterator[Notice]:
+    thresholds = usable_thresholds(asked, individuals)
+    if dropped := [text for text in asked if text not in thresholds]:
+        finding = f"No census gives a number of individuals to start from, so there is no risk for {listed(dropped)}."
+        yield Notice("risk-threshold", finding, "Give a share, as in `risk: {threshold: 10%}`.")
+    if passed := [text for text in thresholds if not text.endswith("%") and float(text) > individuals]:
+        finding = f"The runs start with {individuals:,.0f} individuals, which is already below {listed(passed)}."
+        yield Notice("risk-threshold", finding, "A threshold counts the censused plots only. Try `threshold: 10%`.")
+
+
+def constant_years_notice(with_replicates: bool) -> Notice:
+    doubt = "only the doubt about the rates" if with_replicates else "no variation at all, and is 0 or 1"
+    finding = f"The model is the same in every year, so the risk includes {doubt}. Bad years would add to it."
+    remedy = "Add year effects, as in `survival: {fit: survival ~ size + (1 | year)}`, or use `by: year`."
+    return Notice("risk-without-years", finding, remedy)
 
 
 def population_table(changes: Array, start: float, level: float) -> pd.DataFrame:

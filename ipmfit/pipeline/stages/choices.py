@@ -8,6 +8,7 @@ from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
 from ipmfit.rates.groups import Group
 from ipmfit.rates.rows import CENSUS, label
+from ipmfit.spec.environment import is_setting
 from ipmfit.uncertainty.delta import standard_error
 
 
@@ -23,6 +24,8 @@ def run(job: Job) -> None:
         if CENSUS in group.tables:
             _lost(job, own, group, se)
         for name, asked in job.analysis.along.items():
+            if job.analysis.environment and is_setting(name):  # the `years` stage answers these
+                continue
             values = values_along(own.model, name, asked, group.tables)
             batch = np.vstack([own.model.at(own.estimate[None], name, value) for value in values])
             numbers = [value if isinstance(value, float) else np.nan for value in values]

@@ -60,7 +60,7 @@ class Chain:
         return replace(self, values=self.values | {other: multiply * self.values[other] + add for other in names})
 
     def taking(self, states: Array) -> "Chain":
-        """These states alone, with equal shares. The chain has no `transitions`."""
+        """These states alone, with equal shares. Any `transitions` are left as they are."""
         return replace(
             self,
             values={name: values[states] for name, values in self.values.items()},
@@ -78,12 +78,23 @@ class Chain:
             return (states + 1) % len(self)
         if self.transitions is None:
             return self.first(levels)
-        return np.minimum((self._cumulative[states] <= levels[:, None]).sum(axis=1), len(self) - 1)
+        places = np.searchsorted(self._cumulative, states + levels, side="right")
+        return np.clip(places - states * len(self), 0, len(self) - 1)
 
     @cached_property
     def _cumulative(self) -> Array:
+        """Each row sums to 1, so that of state s runs from s to s + 1."""
         assert self.transitions is not None
-        return np.cumsum(self.transitions, axis=1)
+        return np.cumsum(self.transitions)
+
+    def visited(self) -> "Chain":
+        """Without the states that are left for good."""
+        kept = np.flatnonzero(self.shares > 0)
+        if self.transitions is None or len(kept) == len(self):
+            return self
+        transitions = self.transitions[np.ix_(kept, kept)]
+        transitions /= transitions.sum(axis=1, keepdims=True)
+        return replace(self.taking(kept), shares=self.shares[kept], transitions=transitions)
 
 
 @dataclass(frozen=True)

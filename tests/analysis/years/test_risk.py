@@ -4,9 +4,9 @@ from models import space_of
 from scipy.stats import binom
 
 from ipmfit.analysis.projection.populations import with_hidden_stages
+from ipmfit.analysis.years.conditions import Conditions
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.risk import log_changes, population_table, risk_table
-from ipmfit.kernel.matrices import Dense
 from ipmfit.messages import InputError
 from ipmfit.spec.loading import analysis_from_settings
 
@@ -15,7 +15,7 @@ WITH_BANK = space_of("midpoint", 2, (0, 1), "none", stages=("bank",))
 
 
 def walk(matrices, start=(60, 40), space=MESH, runs=10_000, steps=20):
-    years = Environment([Dense(np.array(matrix, float)[None]) for matrix in matrices])
+    years = Environment(np.array(matrices, float)[:, None], Conditions.equally_likely(len(matrices)))
     return log_changes(years, np.array(start, float), space, runs=runs, steps=steps, random=np.random.default_rng(1))
 
 

@@ -6,20 +6,22 @@ from hypothesis.extra.numpy import arrays
 from models import TUTORIAL, solved, space_of
 
 from ipmfit.analysis.comparison.meshes import Member
+from ipmfit.analysis.years.conditions import Conditions
 from ipmfit.analysis.years.elasticities import stochastic_elasticities
 from ipmfit.analysis.years.environment import Environment
-from ipmfit.analysis.years.growth import precise_growth, steps_to_forget, stochastic_growth, tuljapurkar
-from ipmfit.kernel.matrices import Banded, Dense
+from ipmfit.analysis.years.growth import log_growth, long_run_growth, tuljapurkar
+from ipmfit.analysis.years.varying import Varying
+from ipmfit.kernel.matrices import Banded
 
 STAGES = np.array([[0.2, 1.6], [0.5, 0.0]])  # λ = 1
 
 
 def environment(*matrices):
-    return Environment([Dense(np.array(matrix, float)[None]) for matrix in matrices])
+    return Environment(np.array(matrices, float)[:, None], Conditions.equally_likely(len(matrices)))
 
 
 def growth(years, seed=1):
-    return precise_growth(years, steps_to_forget(years), np.random.default_rng(seed))
+    return long_run_growth(years, np.random.default_rng(seed))
 
 
 def log_growth_by_the_textbook(matrices, steps=20_000):
@@ -63,13 +65,15 @@ def test_year_that_nobody_survives_gives_zero():
 
 def test_banded_kernels_give_the_same():
     matrices = [STAGES, np.array([[0.1, 0.7], [0.9, 0.3]])]
-    assert growth(Environment(list(map(Banded.of, matrices)))) == pytest.approx(growth(environment(*matrices)))
+    assert growth(Environment(list(map(Banded.of, matrices)), Conditions.equally_likely(2))) == pytest.approx(
+        growth(environment(*matrices))
+    )
 
 
 @given(arrays(float, (3, 2, 2), elements=st.floats(0.05, 2)))
 def test_variation_never_speeds_growth(matrices):
     years = environment(*matrices)
-    value = stochastic_growth(years, np.random.default_rng(1), runs=6, burn_in=5, steps=10)[0]
+    value = np.exp(log_growth(years, np.random.default_rng(1), runs=6, burn_in=5, steps=10).mean())
     assert value <= years.dominant.value + 1e-8
 
 
@@ -85,7 +89,9 @@ def test_growth_and_elasticities_agree_with_one_long_run():
     base = log_growth_by_the_textbook(survival + births)
     assert growth(environment(*survival + births))[0] == pytest.approx(np.exp(base), abs=2e-3)
 
-    found = {(own.kind, own.name): own for own in stochastic_elasticities(years, space, 20, np.random.default_rng(1))}
+    found = {
+        (own.kind, own.name): own for own in stochastic_elasticities(Varying.of(years), space, np.random.default_rng(1))
+    }
     totals, reproduction = {key: own.by_state.sum() for key, own in found.items()}, ("reproduction", "reproduction")
     assert totals["survival", "survival"] + totals[reproduction] == pytest.approx(1)
     assert totals["rate", "seeds"] == pytest.approx(totals[reproduction], abs=1e-6)

@@ -11,6 +11,7 @@ from ipmfit.pipeline.stages.analysis.density import analyse_density_dependent
 from ipmfit.pipeline.stages.analysis.linear import analyse_linear
 from ipmfit.pipeline.stages.analysis.subject import Subject
 from ipmfit.rates.rows import CENSUS
+from ipmfit.spec.questions import rate_scenarios
 from ipmfit.uncertainty.differences import freedom_of
 from ipmfit.uncertainty.measures import IntervalRule
 from ipmfit.uncertainty.resampling import has_failed
@@ -32,7 +33,7 @@ def run(job: Job) -> None:
         demography = Demography(own.model, own.estimate[None], own.space)
         start = choose_start(spec.projection, None if census is None else census.frame, own.space)
         scales = np.sqrt(np.abs(np.diag(covariances[own.group]))) if own.group in covariances else 0 * own.estimate
-        scenarios = [scenario_of(name, changes, demography) for name, changes in spec.scenarios.items()]
+        scenarios = [scenario_of(name, changes, demography) for name, changes in rate_scenarios(spec.scenarios).items()]
         subject = Subject(
             job,
             own.group,
