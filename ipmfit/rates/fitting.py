@@ -47,6 +47,7 @@ class Fit:
     chosen: dict[str, int]  # the candidate that each rate with candidates uses
     covariates: dict[str, str]  # how each enters the kernel, in words
     notices: tuple[Notice, ...]
+    specs: dict[str, FitSpec]  # the whole entry of each fitted rate, with its defaults and its chosen candidate
 
     @property
     def regressions(self) -> list[Regression]:
@@ -57,13 +58,22 @@ class Fit:
 
 
 def fit_model(
-    analysis: Analysis, tables: dict[str, Rows], *, chosen: dict[str, int] | None = None, library: bool = True
+    analysis: Analysis,
+    tables: dict[str, Rows],
+    *,
+    chosen: dict[str, int] | None = None,
+    library: bool = True,
+    known: dict[str, Regression] | None = None,
 ) -> Fit:
-    """`chosen` fixes the candidates of some rates. Without `library`, statsmodels is not imported."""
+    """`chosen` fixes the candidates of some rates, and those in `known` are fitted already.
+
+    Without `library`, statsmodels is not imported.
+    """
     blueprint = draw_up(analysis, {name: list(rows.frame.columns) for name, rows in tables.items()})
     chosen = dict(chosen or {})
     scores: list[Score] = []
     fits: list[Regression] = []
+    specs: dict[str, FitSpec] = {}
     rates: dict[str, Rate] = {}
     for name, planned in blueprint.rates.items():
         if not isinstance(planned, FitSpec):
@@ -75,7 +85,8 @@ def fit_model(
                 rivals = score_candidates(name, planned, table, tables[table])
                 chosen[name] = min((s for s in rivals if not s.problem), key=lambda s: s.score).candidate
                 scores += rivals
-            fits.append(fit_rate(name, options_of(planned)[chosen.get(name, 0)], table, tables[table], library=library))
+            specs[name] = options_of(planned)[chosen.get(name, 0)]
+            fits.append((known or {}).get(name) or fit_rate(name, specs[name], table, tables[table], library=library))
         except InputError as fault:
             raise fault.at(f"rates.{name}") from None
         rates[name] = fits[-1].rate
@@ -120,7 +131,16 @@ def fit_model(
     )
     estimate = np.array(list(values.values()), float)
     return Fit(
-        model, estimate, tables, tuple(estimators), uncertain, tuple(scores), chosen, covariates.statements, notices
+        model,
+        estimate,
+        tables,
+        tuple(estimators),
+        uncertain,
+        tuple(scores),
+        chosen,
+        covariates.statements,
+        notices,
+        specs,
     )
 
 

@@ -145,6 +145,12 @@ class SinhArcsinh(Family):
         location, scale, skew, tail = values
         return location + scale * np.sinh((np.arcsinh(special.ndtri(level)) + skew) / tail)
 
+    def mean(self, *values: Array) -> Array:
+        """The mean of sinh((asinh(Z) + skew) / tail) is sinh(skew / tail) times that of cosh(asinh(Z) / tail)."""
+        location, scale, skew, tail = values
+        bessels = special.kv((1 / tail + 1) / 2, 0.25) + special.kv((1 / tail - 1) / 2, 0.25)
+        return np.asarray(location + scale * np.sinh(skew / tail) * np.exp(0.25) / np.sqrt(8 * np.pi) * bessels)
+
     def start(self, y: Array) -> tuple[float, ...]:
         return y.mean(), y.std(), 0, 1
 
