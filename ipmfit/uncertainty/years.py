@@ -99,7 +99,6 @@ def replicate(
     random = np.random.default_rng([resamples.seed, 1])
     for members, environment in replicates.at_step(last_step).valid_batches(space):
         again = {place: states[members] for place, states in drawn.items()}
-        mean_values[members] = environment.dominant.value
         if again and varying.conditions.rule.in_order:
             weights = varying.conditions.weights(again)
             growth[members] = np.vecdot(np.where(weights > 0, log_growth_by_step(environment), 0), weights)
@@ -107,6 +106,7 @@ def replicate(
         else:
             environment = _with_states(environment, again)
             growth[members] = short(environment)
+        mean_values[members] = environment.dominant.value
         if outlook is not None:
             changes += _runs(replicates.some(members), environment, again, space, outlook, random)
             if not resamples.other_years:

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ipmfit.analysis.comparison.meshes import Member
+from ipmfit.analysis.comparison.meshes import Member, shared_space
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.years.conditions import FITTED_YEARS, Conditions, combined, fitted_years
 from ipmfit.analysis.years.environment import Environment
@@ -20,12 +20,14 @@ from ipmfit.messages import InputError
 from ipmfit.rates.environment.drivers import Draw, Driver
 from ipmfit.rates.model import COVARIATES, Model, Path
 from ipmfit.rates.values import Change
+from ipmfit.spec.numerics import MeshSpec
 from ipmfit.types import Array
 
 _FEW_STATES = 200  # up to here, a kernel over ages or traits is quicker written out
 _MOST_ENTRIES = 150_000_000  # of all conditions' kernels
 _ENTRIES_AT_ONCE = 3_000_000
 _PROBES = 8
+_FEW_POINTS = 200
 
 Edit = Callable[[Model, Array], Array]
 
@@ -166,6 +168,18 @@ class Varying:
         if any(isinstance(driver, Draw) for driver in self.drivers):
             fix += " To keep a drawn covariate in range, give it `truncate: [lower, upper]`."
         return InputError(f"with {self.conditions.described(condition)}, {fault.cause}", place="environment", fix=fix)
+
+    def converged_space(self, spec: MeshSpec) -> StateSpace:
+        """The rule that suits average conditions may do so by accident, where little reaches the bounds.
+
+        Gauss-Legendre's does not mind that, so it is tried first.
+        """
+        probes = self.probes()
+        if self.drivers and spec.rule == "auto" and probes[0].coarsest_points < probes[0].space.points <= _FEW_POINTS:
+            tried = [replace(probe, space=replace(probe.space, rule="gauss-legendre")) for probe in probes]
+            if (space := shared_space(tried, spec.tolerance)).points <= _FEW_POINTS:
+                return space
+        return shared_space(probes, spec.tolerance)
 
     def probes(self) -> list[Member]:
         """Those that a mesh must suit: every fitted year; or else conditions of all kinds, bar the very rare."""

@@ -95,10 +95,15 @@ def store_by_year(series: Series) -> None:
         members = [row.member(series.resamples[BOTH].years, pooled) for row in dated]
         replicates = growth_rates_of(members, series.coarse_space)
     freedoms, rows = {group: series.freedom(group) for group in solved}, []
-    for row, values in zip(dated, replicates, strict=True):
+    members = [row.member(series.varying.years, series.pooled(first)) for row in dated]
+    if series.drivers:
+        estimates = growth_rates_of(members, series.fine_space)[:, 0]
+    elif has_own_models:
+        estimates = np.array([solved[year.group].value for year in series.years])
+    else:
+        estimates = first.solver.growth_rates(first.model, np.vstack([member.parameters for member in members]))[0]
+    for row, value, values in zip(dated, estimates, replicates, strict=True):
         own = first if row.fitted is None else solved[series.years[row.fitted].group]
-        member = row.member([year.member for year in series.years], series.pooled(own))
-        value = own.value if has_own_models else own.solver.growth_rates(own.model, member.parameters)[0][0]
         if has_own_models and freedoms[own.group] and not series.by_individual:
             values = series.drawn[spec.unit][own.group].values
         found = interval(values, spec.level, freedom=freedoms[own.group])

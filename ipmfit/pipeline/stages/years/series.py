@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ipmfit.analysis.comparison.meshes import Member, coarse_space, shared_space
+from ipmfit.analysis.comparison.meshes import Member, coarse_space
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.projection.forward import choose_start
 from ipmfit.analysis.projection.populations import last_census
@@ -126,7 +126,7 @@ class Series:
 
     @cached_property
     def _converged_space(self) -> StateSpace:
-        return shared_space(self.varying.probes(), self.job.analysis.mesh.tolerance)
+        return self.varying.converged_space(self.job.analysis.mesh)
 
     @cached_property
     def coarse_space(self) -> StateSpace:
@@ -139,9 +139,9 @@ class Series:
 
     @cached_property
     def outlook(self) -> Outlook:
-        """From the last census, or else the stable shares. In an `environment`, a `projection.start` goes first."""
+        """From the last census, or the stable shares. With an environment or no census, `projection` goes first."""
         space, analysis = self.coarse_space, self.job.analysis
-        if self.drivers and analysis.projection.model_fields_set & {"start", "individuals"}:
+        if (self.drivers or self.census is None) and analysis.projection.model_fields_set & {"start", "individuals"}:
             pooled = self.pooled(self.models[0])
             demography = Demography(pooled.model_on(space), pooled.parameters, space)
             counts = choose_start(analysis.projection, self.census, space).counts(demography, smooth=False)[0]
