@@ -4,7 +4,8 @@ import numpy as np
 from models import TUTORIAL, solved
 
 from ipmfit.analysis.demography import Demography
-from ipmfit.simulation.individuals import Individuals, step
+from ipmfit.simulation.individuals import individuals_in
+from ipmfit.simulation.step import step
 
 WIDE = {"bounds": [0, 14]}
 BANDED = WIDE | {"rule": "midpoint", "points": 330}  # just large enough to be stored by its band
@@ -46,14 +47,10 @@ def demography(frame=None, **settings):
 def cohort(own, count=60_000, seed=1):
     """Follows newborns until all are dead. Each yield: the age, who is alive, those individuals, and their step."""
     random, space = np.random.default_rng(seed), own.space
-    states = random.choice(space.states, count, p=own.newborns[0])
-    sizes = space.meshes["size"].values
-    sized = states < len(sizes)
-    stage = np.where(sized, 0, states - len(sizes) + 1)
-    alive = Individuals(stage, np.where(sized, sizes[np.minimum(states, len(sizes) - 1)], np.nan))
+    alive = individuals_in(random.choice(space.states, count, p=own.newborns[0]), space)
     who, age = np.arange(count), 0
     while len(who):
-        happened = step(own.model, own.parameters[0], alive, random)
+        happened = step(own.model, own.parameters[0], alive, random, space.eviction, events=own.events)
         yield age, who, alive, happened
         who, alive, age = who[happened.survived], happened.afterwards[happened.survived], age + 1
 

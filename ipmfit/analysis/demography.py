@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ipmfit.analysis.cells import Cells
+from ipmfit.analysis.events.cases import Case, cases_of
+from ipmfit.analysis.events.reading import Events, read_events
 from ipmfit.analysis.life_history.lifetimes import Lifetimes
 from ipmfit.analysis.life_history.next_generation import newborns
 from ipmfit.analysis.spectrum import leading_eigenvalues
 from ipmfit.kernel.assembly import Kernel, build_kernel, growth_rates, rebuild_kernel
 from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Model
-from ipmfit.rates.values import Change
+from ipmfit.rates.values import Change, RateValues
 from ipmfit.types import Array
 
 
@@ -26,6 +28,7 @@ class Demography:
     parameters: Array
     space: StateSpace
     changes: tuple[Change, ...] = ()  # those of a scenario
+    reading: Events | None = None  # that of the estimate, so that its replicates are all read alike
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -43,6 +46,19 @@ class Demography:
     @cached_property
     def newborns(self) -> Array:
         return newborns(self.kernel, self.lifetimes)
+
+    @cached_property
+    def events(self) -> Events:
+        return self.reading or read_events(self.model, self.parameters[0], self.changes)
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """Each way in which an individual's year can go, in each stage."""
+        found = []
+        for stage, year in self.events.items():
+            values = RateValues(self.model, self.parameters, self.space.at(stage), changes=self.changes)
+            found += cases_of(year, values, self.kernel)
+        return found
 
     @cached_property
     def cells(self) -> Cells:

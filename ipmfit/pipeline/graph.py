@@ -74,7 +74,7 @@ STAGES = {
     "choices": Stage("trying other choices", ("mesh",), ("along",), _has_choices),
     "resample": Stage("resampling", ("mesh",), ("bootstrap",), _resamples),
     "bootstrap": Stage("making the interval", ("resample",), (), _resamples),
-    "analysis": Stage("analysing the kernel", ("mesh", "resample"), ("projection", "scenarios", "bootstrap")),
+    "analysis": Stage("analysing the kernel", ("mesh", "resample"), ("projection", "scenarios", "bootstrap", "risk")),
     "groups": Stage("comparing the groups", ("mesh", "resample"), ("compare", "bootstrap"), _has_groups),
     "years": Stage(
         "working out the years",

@@ -41,7 +41,7 @@ def simulate_plan(
                 growth_rates[group.name] = study.value
             census = simulate_transitions(model, estimates, study.space, individuals, random)
             census["id"] += parts[-1]["id"].max() if parts else 0
-            parts.append((as_sightings(census, model.discrete_stages) if long else census).assign(**group.levels))
+            parts.append((as_sightings(census) if long else census).assign(**group.levels))
     except InputError as fault:
         raise fault.at(plan.path.name) from None
     return pd.concat(parts, ignore_index=True), growth_rates

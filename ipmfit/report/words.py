@@ -26,6 +26,14 @@ RISK_COVERS = {
     "parameters": "sampling error, but no good and bad years",
     "none": "constant rates that are taken as known",
 }
+EXTINCTION = "extinction"  # a threshold: nobody is left, in any stage
+# Each adds a source of chance to those before it.
+LUCK_SOURCES = {
+    "luck": "luck alone",
+    "luck_years": "luck and years",
+    "luck_parameters": "luck and sampling error",
+    "all": "luck, years and sampling error",
+}
 
 
 def level(share: float) -> str:
@@ -45,5 +53,12 @@ def plural(unit: str) -> str:
     return unit if unit.endswith("s") else unit + "s"
 
 
+def start_words(start: str, individuals: float) -> str:
+    kinds = {"observed": "individuals like those of the last census", "stable": "individuals of the stable population"}
+    return f"{individuals:,.0f} {'newborns' if start == 'newborns' else kinds.get(start, 'individuals as given')}"
+
+
 def threshold_words(threshold: str) -> str:
+    if threshold == EXTINCTION:
+        return threshold
     return f"{threshold} of the start" if threshold.endswith("%") else f"{threshold} individuals"

@@ -54,3 +54,5 @@ class RiskSpec(Section):
     """A number of individuals, or a share of those at the last census such as `10%`; or a list of them."""
     steps: int = Field(50, ge=1, le=limits.YEARS_AHEAD)
     """How many censuses ahead to look."""
+    acceptable: float = Field(0.05, ge=0.001, le=0.5)
+    """The chance of extinction that the number of founders should stay below."""

@@ -14,7 +14,8 @@ from ipmfit.analysis.density.long_run import long_run
 from ipmfit.analysis.density.notices import long_run_notices
 from ipmfit.analysis.projection.forward import Start
 from ipmfit.analysis.projection.populations import Population
-from ipmfit.simulation.individuals import Individuals, step
+from ipmfit.simulation.individuals import Individuals
+from ipmfit.simulation.step import step
 
 # Where rates ignore size, a few bins that keep all the mass are exact.
 FEW_BINS = WIDE | {"rule": "cdf", "points": 8}

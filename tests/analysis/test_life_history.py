@@ -15,6 +15,7 @@ from ipmfit.analysis.life_history.tables import (
     passage_by_size,
     passage_of_newborns,
 )
+from ipmfit.analysis.luck.tables import variance_quantities
 
 
 def quantities(own):
@@ -31,7 +32,8 @@ def codes(own):
 @given(survival=st.floats(0.05, 0.98), offspring=st.floats(0.01, 3))
 def test_rates_that_ignore_size_give_the_geometric_closed_forms(survival, offspring):
     found = quantities(demography(rates=ageless(survival, offspring)))
-    value, r0, childless = survival + offspring, offspring / (1 - survival), survival * np.exp(-offspring)
+    none = 1 - offspring if offspring <= 1 else np.exp(-offspring)  # a constant up to 1 is a probability
+    value, r0, childless = survival + offspring, offspring / (1 - survival), survival * none
     expected = {
         "R0": r0,
         "generation_time": np.log(r0) / np.log(value) if abs(value - 1) > 1e-6 else 1 / offspring,
@@ -39,7 +41,7 @@ def test_rates_that_ignore_size_give_the_geometric_closed_forms(survival, offspr
         "elasticity_survival": survival / value,
         "life_expectancy": 1 / (1 - survival),
         "life_expectancy_variance": survival / (1 - survival) ** 2,
-        "reproduction_probability": -np.expm1(-offspring) / (1 - childless),
+        "reproduction_probability": (1 - none) / (1 - childless),
         "age_at_first_reproduction": childless / (1 - childless),
     }
     assert found == pytest.approx(expected, rel=1e-3)
@@ -57,7 +59,8 @@ def test_a_newborns_life_agrees_with_simulated_individuals(name):
     for age, who, alive, happened in cohort(own, count):
         censuses[who] += 1
         offspring[who] += np.bincount(happened.parents, minlength=len(who))
-        flowered[who[(happened.outcomes["flowering"] == 1) & np.isnan(flowered[who])]] = age
+        bred = happened.outcomes.get("flowering", 0) * (happened.outcomes["survival"] if name == "monocarpic" else 1)
+        flowered[who[(bred == 1) & np.isnan(flowered[who])]] = age
         reached[who[(alive.size >= target) & np.isnan(reached[who])]] = age
         sizes.append(alive.size[alive.stage == 0])
     found, table = quantities(own), life_table(own)
@@ -66,9 +69,11 @@ def test_a_newborns_life_agrees_with_simulated_individuals(name):
     assert agrees(table["survivorship"][3], censuses > 3)
     assert agrees(table["mean_size"][3], sizes[3])
     assert agrees((table["survivorship"] * table["fertility"]).sum(), offspring)
-    if name != "monocarpic":  # the simulator also marks as flowering those that then fail to survive
-        assert agrees(found["reproduction_probability"], ~np.isnan(flowered))
-        assert agrees(found["age_at_first_reproduction"], flowered[~np.isnan(flowered)])
+    assert agrees(found["reproduction_probability"], ~np.isnan(flowered))
+    assert agrees(found["age_at_first_reproduction"], flowered[~np.isnan(flowered)])
+    luck = variance_quantities(own)
+    assert agrees(luck["lifetime_offspring"], offspring)
+    assert agrees(luck["lifetime_offspring_variance"], (offspring - offspring.mean()) ** 2)
     passage, times = passage_of_newborns(own, [target]).estimates, reached[~np.isnan(reached)]
     assert agrees(passage["probability"], ~np.isnan(reached))
     assert agrees(passage["time"], times)

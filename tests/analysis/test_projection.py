@@ -8,7 +8,8 @@ from ipmfit.analysis.projection.forward import Start, choose_start, start_notice
 from ipmfit.analysis.projection.populations import Population, last_census
 from ipmfit.analysis.projection.tables import projection, projection_by_size, size_classes, transient_quantities
 from ipmfit.messages import InputError
-from ipmfit.simulation.individuals import Individuals, step
+from ipmfit.simulation.individuals import Individuals
+from ipmfit.simulation.step import step
 from ipmfit.spec.questions import ProjectionSpec
 
 

@@ -8,8 +8,8 @@ from models import CHECKOUT, census, estimates, example, run, solved
 from ipmfit.cli import main
 from ipmfit.pipeline.plan import load_plan
 from ipmfit.pipeline.simulating import simulate_plan
-from ipmfit.simulation.census import individuals_like
-from ipmfit.simulation.individuals import step
+from ipmfit.simulation.individuals import individuals_like
+from ipmfit.simulation.step import step
 
 
 def truth(plant):

@@ -1,70 +1,60 @@
-"""Whether and when an individual first reproduces."""
+"""Whether and when an individual first reproduces.
 
-from dataclasses import replace
+With b the chance of reproducing at a census, and P₀ the survival and growth of those that do not, the chance of ever
+doing so is bᵀ(I − P₀)⁻¹ (Ellner, Childs and Rees 2016). Both are summed over the events of the year, so an
+individual that has to survive in order to breed is not also counted as breeding when it dies.
+"""
 
 import numpy as np
 
 from ipmfit.analysis.demography import Demography
+from ipmfit.analysis.events.cases import Case, Rates, on_arrival, with_rates
+from ipmfit.analysis.events.year import FLOWERING, Year
 from ipmfit.analysis.life_history.lifetimes import Lifetimes
-from ipmfit.analysis.roles import factors_of, is_probability
-from ipmfit.kernel.flows import Flow
-from ipmfit.rates.model import Given, Level, Model, Path, free_names
-from ipmfit.rates.values import RateValues, mean_value
-from ipmfit.spec.expressions import Name, source
+from ipmfit.rates.model import Model, free_names
 from ipmfit.types import Array
-
-FLOWERING = "flowering"
 
 
 def before_reproducing(demography: Demography) -> tuple[Lifetimes, Array]:
     """The lives of those that have yet to reproduce, and each state's chance of doing so at this census.
 
-    To reproduce is to flower, having first survived if the path to offspring says so. Where the model has no
-    probability `flowering`, it is to leave at least one offspring, their number being Poisson.
+    To reproduce is to flower, where the model has such a probability, and otherwise to leave an offspring at the next
+    census.
     """
-    model, kernel, space = demography.model, demography.kernel, demography.space
-    paths = [path for path in model.paths if path.kind == "reproduction" and _uses_flowering(model, path)]
-    if not paths or model.rates[FLOWERING] == Given("1") or not is_probability(demography, FLOWERING):
-        chance = -np.expm1(-kernel.rate("reproduction"))
-        return Lifetimes(kernel.survival.scaled(1 - chance)), chance
-    chance, flows = np.zeros(kernel.K.shape), list[Flow]()
-    for path in paths:
-        span, gates = space.span(path.source), " * ".join(source(Name(name)) for name in _gates(demography, path))
-        own = mean_value(model, demography.parameters, space.at(path.source), gates)
-        chance[:, span] = np.maximum(chance[:, span], np.nan_to_num(own))
-    for path in (path for path in model.paths if path.kind == "survival"):
-        own_flows = [flow for flow in kernel.flows if flow.path == path]
-        flowers = any(other.source == path.source for other in paths)
-        flows += _without_flowering(demography, path, own_flows) if flowers else own_flows
+    kernel, model = demography.kernel, demography.model
+    by_flowering = any(_flowers_in(year, model) for year in demography.events.values())
+    chance = np.zeros((len(kernel.valid), demography.space.states))
+    kept = {} if by_flowering else on_arrival(kernel, np.ones(chance.shape), "reproduction")
+    waiting: Rates = {}
+    for case in demography.cases:
+        reproduces = _flowered(case, model) if by_flowering else _left_offspring(case, kept)
+        chance[:, demography.space.span(case.year.stage)] += np.nan_to_num(case.chance * reproduces)
+        for flow, rate in case.survival.items():
+            waiting[flow] = waiting.get(flow, 0) + case.chance * (1 - reproduces) * rate
     anyone_breeds = (kernel.rate("reproduction") > 0).any(axis=1, keepdims=True)
-    return Lifetimes(replace(kernel, flows=tuple(flows)).survival), chance * anyone_breeds
+    return Lifetimes(with_rates(kernel, waiting).survival), np.where(anyone_breeds, chance, 0)
 
 
-def _uses_flowering(model: Model, path: Path) -> bool:
-    return FLOWERING in model.rates and FLOWERING in model.uses(*free_names(path.rate))
+def _flowers_in(year: Year, model: Model) -> bool:
+    used = [name for brood in year.broods for path in brood.paths for name in free_names(path.rate)]
+    return any(event.name == FLOWERING for event in year.events) and FLOWERING in model.uses(*used)
 
 
-def _gates(demography: Demography, path: Path) -> list[str]:
-    """Flowering, and any chance that the path shares with every way of surviving, as in `survival * flowering`."""
-    surviving = [other for other in demography.model.paths if (other.kind, other.source) == ("survival", path.source)]
-    shared = [
-        name for name in factors_of(path.rate) if surviving and all(name in factors_of(s.rate) for s in surviving)
-    ]
-    return [FLOWERING, *(name for name in shared if name != FLOWERING and is_probability(demography, name))]
+def _flowered(case: Case, model: Model) -> Array:
+    """Having first survived, if the path to offspring says so, as in `survival * flowering * seeds`."""
+    year, outcomes, flowered = case.year, case.outcomes, np.zeros((1, 1))
+    if not _flowers_in(year, model):
+        return flowered
+    of_survival = {factor.name for factors in year.survival.values() for factor in factors if factor.tied}
+    for brood in year.broods:
+        if any(FLOWERING in model.uses(*free_names(path.rate)) for path in brood.paths):
+            needed = [gate for gate in brood.gates if gate.tied and gate.name in of_survival]
+            flowered = np.maximum(flowered, outcomes.happened[FLOWERING] * outcomes.product(needed))
+    return flowered
 
 
-def _without_flowering(demography: Demography, path: Path, flows: list[Flow]) -> list[Flow]:
-    """The chance of not flowering, times the path's rate for those that do not, within each level of the factors."""
-    model, parameters = demography.model, demography.parameters
-    of_sizes = model.uses(path.size) if path.size else set()
-
-    def key(levels: dict[str, Level]) -> tuple[tuple[str, Level], ...]:
-        return tuple(pair for pair in levels.items() if pair[0] in of_sizes)
-
-    used, columns = (*free_names(path.rate), *of_sizes), flows[0].rate.shape[1]
-    rates = {key(levels): np.zeros(flows[0].rate.shape) for levels, _ in model.mixture(parameters, *used)}
-    for levels, share in model.mixture(parameters, FLOWERING, *used):
-        values = RateValues(model, parameters, demography.space.at(path.source), levels)
-        rate = values.given({FLOWERING: np.zeros((1, 1))}).expression(path.rate) * (1 - values.number(FLOWERING))
-        rates[key(levels)] += np.nan_to_num(share * rate[:, :columns]) * demography.kernel.valid[:, None]
-    return [replace(flow, rate=rate) for flow, rate in zip(flows, rates.values(), strict=True)]
+def _left_offspring(case: Case, kept: Rates) -> Array:
+    some = np.zeros((1, 1))
+    for brood in case.broods:
+        some = some + (1 - some) * brood.any_succeeds(kept)[0]
+    return some

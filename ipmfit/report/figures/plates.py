@@ -38,6 +38,7 @@ RECIPES = {
         "environment", "Growth and the conditions", ("growth_by_condition", "covariate_sensitivities"), 3
     ),
     "environment-scenarios": Recipe("environment", "Long-run growth under each scenario", ("environment_scenarios",)),
+    "crowding": Recipe("environment", "Numbers in other environments", ("population_along", "population_scenarios")),
     "groups": Recipe("groups", "The groups", ("groups",)),
     "rates-by-group": Recipe("groups", "Vital rates by group", ("rate_by_group",), 3),
     "census": Recipe("data", "The census", ("census_numbers", "census_sizes")),
@@ -66,10 +67,12 @@ RECIPES = {
     "projection": Recipe("future", "Projection", ("projection",)),
     "trajectories": Recipe("future", "Density-dependent trajectories", ("trajectories",)),
     "scenarios": Recipe("future", "Scenarios", ("scenarios",)),
+    "extinction": Recipe("future", "Extinction by luck", ("extinction_by_size", "extinction_by_founders")),
     "years": Recipe(
         "years", "Variation among years", ("yearly_growth", "stochastic_elasticities", "variance_among_years"), 3
     ),
     "risk": Recipe("years", "The risk of decline", ("risk", "future_population"), 3),
+    "luck": Recipe("years", "The risk with the luck of individuals", ("luck_risk", "founders_risk"), 3),
     "prediction": Recipe("past", "Checks against past years", ("predicted_growth", "predicted_sizes", "history"), 3),
     "bootstrap": Recipe("checks", "The uncertainty of λ", ("bootstrap", "variance_sources")),
     "mesh": Recipe("checks", "The mesh", ("mesh_convergence", "mesh_error"), note=density_note),

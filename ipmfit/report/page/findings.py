@@ -26,8 +26,6 @@ _LIFE_HISTORY = {
     "life_expectancy": ("Life expectancy", "censuses at which a newborn is alive, one each {step}, the first included"),
     "reproduction_probability": ("Chance of reproducing", "for a newborn"),
     "age_at_first_reproduction": ("Age at first reproduction", "{steps}, among those that reproduce"),
-    "extinction_probability": ("Chance of extinction", "that the starting population's line ever ends, by luck alone"),
-    "demographic_variance": ("Demographic variance", "among individuals, in what they add to the next census"),
     "damping_ratio": ("Damping ratio", "the further above 1, the sooner sizes become stable"),
     "elasticity_survival": ("Elasticity to survival and growth", "the rest, up to 1, is to reproduction"),
     "distance_from_stable": ("Distance from the stable sizes", "the share that would have to change size class"),
@@ -166,6 +164,6 @@ def _risk(view: View) -> list[Block]:
     title = f"The risk of falling below a threshold within {view.labels.duration(steps)}"
     note = "Quote the first column, which is" if len(sources) > 1 else "This is"
     note += f" the risk with {RISK_COVERS[sources[0]]}. "
-    note += "Luck is left out, and adds to the risk of a few individuals."
+    note += "Luck is left out here, and adds to the risk of a few individuals."
     headers = ["Threshold", *(worded(RISK_SOURCES[source]) for source in sources)]
     return [Table(headers, rows, "t" + "n" * len(sources), titled(title, view), note)]

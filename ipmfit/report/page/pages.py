@@ -8,11 +8,12 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from ipmfit.report.page import findings
+from ipmfit.report.page import findings, luck
 from ipmfit.report.page.answer import answer, comparison
 from ipmfit.report.page.audit import audit
 from ipmfit.report.page.blocks import Block, Cell, Heading, Link, Listing, Picture, Table, Text
 from ipmfit.report.page.choices import choices
+from ipmfit.report.page.crowding import crowding
 from ipmfit.report.page.doubts import listed_warnings
 from ipmfit.report.page.environment import environment
 from ipmfit.report.page.equations import equations, life_cycle
@@ -77,11 +78,11 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
         "choices": of_each(choices),
         "groups": findings.differences(view),
         "data": audit(view),
-        "model": life_cycle(view.of(view.mesh["group"])) + of_each(equations),
-        "population": of_each(findings.life_history),
+        "model": life_cycle(view.of(view.mesh["group"])) + of_each(equations) + of_each(luck.events),
+        "population": of_each(crowding) + of_each(findings.life_history),
         "influence": of_each(findings.influence),
-        "future": of_each(findings.scenarios),
-        "years": of_each(findings.years),
+        "future": of_each(findings.scenarios) + of_each(luck.extinction),
+        "years": of_each(findings.years) + of_each(luck.small_population),
         "methods": methods(view, analysis, provenance.versions["ipmfit"]),
         "provenance": _provenance(provenance, analysis),
     }

@@ -27,6 +27,8 @@ def analyse_density_dependent(subject: Subject) -> None:
     found = long_run(subject.demography, subject.start, subject.job.analysis.projection.steps)
     estimate, stable = found.demography, found.fate.outcome == "equilibrium"
     subject.warn(NOT_LINEAR, *long_run_notices(found))
+    estimate = replace(estimate, reading=estimate.events)
+    subject.events(estimate)
     subject.table("long_run", [tables.long_run_row(found)])
     subject.table("trajectories", tables.trajectories(found))
     measured = _at_fixed_point(subject, found) if np.isfinite(found.fixed_point) else {}

@@ -7,6 +7,7 @@ import numpy as np
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.growth import growth_quantities, has_one_structure, structure_notices
 from ipmfit.analysis.life_history.tables import newborn_quantities
+from ipmfit.analysis.luck.tables import extinction_quantities, luck_by_size, variance_quantities
 from ipmfit.analysis.measures import Measured
 from ipmfit.analysis.perturbation import tables
 from ipmfit.analysis.perturbation.break_even import break_even
@@ -15,11 +16,12 @@ from ipmfit.analysis.perturbation.sensitivities import reported_places
 from ipmfit.analysis.perturbation.surfaces import surface_table
 from ipmfit.analysis.projection.populations import Population
 from ipmfit.analysis.projection.tables import size_classes, transient_quantities
-from ipmfit.pipeline.stages.analysis.subject import SUMMARY, Subject
+from ipmfit.pipeline.stages.analysis.subject import EXTINCTION, SUMMARY, Subject
 from ipmfit.types import Array
 from ipmfit.uncertainty.measures import PROBES, coarsest_space, replicated, reproduces, sample_size, spread_over
 
 _MESH_ERROR = 0.003  # of a replicate's λ on the coarse mesh, in standard errors
+_MOST_LEVELS = 5  # of a permanent factor, for an interval on extinction
 _ALL_REPLICATES_UP_TO = 100  # states, for the λ of a scenario
 
 
@@ -29,10 +31,11 @@ def analyse_linear(subject: Subject) -> None:
     def quantities(own: Demography) -> dict[str, Array]:
         transients = transient_quantities(own, subject.start)
         transients = {name: np.where(has_one_structure(own), values, np.nan) for name, values in transients.items()}
-        return growth_quantities(own) | newborn_quantities(own) | transients
+        return growth_quantities(own) | newborn_quantities(own) | variance_quantities(own) | transients
 
     measured = {SUMMARY: Measured.of(quantities, estimate)}
     measured |= subject.life_history(estimate) | subject.projection(estimate)
+    measured |= _luck(subject)
     subject.warn(*structure_notices(estimate))
     if has_one_structure(estimate)[0]:
         measured |= _perturbation(subject)
@@ -41,13 +44,27 @@ def analyse_linear(subject: Subject) -> None:
     if drawn:
         every = replace(estimate, parameters=drawn.parameters)
         space = coarsest_space(every, drawn.values, _tolerance(drawn.values), reproduces(measured[SUMMARY], estimate))
-        sample = Demography(estimate.model, drawn.parameters[subject.sample(drawn.values, space)], space)
+        parameters = drawn.parameters[subject.sample(drawn.values, space)]
+        sample = Demography(estimate.model, parameters, space, reading=estimate.events)
     subject.measured(measured, sample)
     subject.table("scenarios", [_scenario_row(subject, scenario) for scenario in subject.scenarios])
 
 
 def _tolerance(values: Array) -> float:
     return _MESH_ERROR * float(np.std(values[~np.isnan(values)])) if not np.isnan(values).all() else 0.0
+
+
+def _luck(subject: Subject) -> dict[str, Measured]:
+    estimate, start, acceptable = subject.demography, subject.start, subject.job.analysis.risk.acceptable
+    subject.events(estimate)
+    subject.table("luck_by_size", luck_by_size(estimate))
+    extinction = Measured.of(lambda own: extinction_quantities(own, start, acceptable), estimate)
+    asked = {"start": start.name, "individuals": start.counts(estimate).sum(), "acceptable": acceptable}
+    subject.table("founders", [asked | {"founders_needed": extinction.estimates["founders_needed"]}])
+    if len(start.parts) <= _MOST_LEVELS:
+        return {EXTINCTION: extinction}
+    subject.measured({EXTINCTION: extinction}, None)
+    return {}
 
 
 def _perturbation(subject: Subject) -> dict[str, Measured]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.demography import Demography
+from ipmfit.analysis.events.words import event_notices, events_table
 from ipmfit.analysis.growth import lifetime_notices
 from ipmfit.analysis.life_history.ages import life_table
 from ipmfit.analysis.life_history.passage import passage_targets
@@ -23,7 +24,7 @@ from ipmfit.pipeline.stored import Replicates
 from ipmfit.types import Array
 from ipmfit.uncertainty.measures import IntervalRule, replicated, sample_notices, sample_size, spread_over
 
-SUMMARY = "summary"
+SUMMARY, EXTINCTION = "summary", "extinction"  # both hold quantities, and are no tables
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Subject:
             return {}
         self.table("passage_by_size", passage_by_size(demography, targets))
         return {"passage": passage_of_newborns(demography, targets)}
+
+    def events(self, demography: Demography) -> None:
+        self.table("events", events_table(demography.events, demography.model))
+        self.warn(*event_notices(demography.events))
 
     def projection(self, demography: Demography) -> dict[str, Measured]:
         steps = self.job.analysis.projection.steps
@@ -108,10 +113,10 @@ class Subject:
         for table, own in tables.items():
             columns: dict[str, object] = dict(own.labels)
             for name, estimates in own.estimates.items():
-                if table == SUMMARY:
+                if table in (SUMMARY, EXTINCTION):
                     self.quantity(name, estimates, drawn.get(table, {}).get(name))
                 else:
                     columns |= self.with_limits(name, estimates, drawn.get(table, {}).get(name))
-            if table != SUMMARY:
+            if table not in (SUMMARY, EXTINCTION):
                 self.table(table, columns)
         return drawn
