@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipmfit.messages import InputError, Notice
+from ipmfit.rates.balance import Balance, balances
 from ipmfit.rates.blueprint import Blueprint, draw_up
 from ipmfit.rates.choosing import Score, fit_rate, score_candidates
 from ipmfit.rates.covariates import Covariates, settle_covariates
@@ -48,12 +49,13 @@ class Fit:
     covariates: dict[str, str]  # how each enters the kernel, in words
     notices: tuple[Notice, ...]
     specs: dict[str, FitSpec]  # the whole entry of each fitted rate, with its defaults and its chosen candidate
+    balances: tuple[Balance, ...] = ()  # worked out from the other estimates
 
     @property
     def regressions(self) -> list[Regression]:
         return [estimator for estimator in self.estimators if isinstance(estimator, Regression)]
 
-    def places(self, estimator: Estimator) -> list[int]:
+    def places(self, estimator: Estimator | Balance) -> list[int]:
         return [self.model.place[key.rate, key.term] for key in estimator.keys]
 
 
@@ -130,7 +132,7 @@ def fit_model(
         *state_notices(model, tables.get(CENSUS)),
     )
     estimate = np.array(list(values.values()), float)
-    return Fit(
+    fit = Fit(
         model,
         estimate,
         tables,
@@ -142,6 +144,16 @@ def fit_model(
         notices,
         specs,
     )
+    return _balanced(fit)
+
+
+def _balanced(fit: Fit) -> Fit:
+    found = tuple(balances(fit.model, fit.regressions, fit.tables.get(CENSUS)))
+    if not found:
+        return fit
+    model = replace(fit.model, keys=(*fit.model.keys, *(key for balance in found for key in balance.keys)))
+    estimate = np.concatenate([fit.estimate, *(balance.of(fit.estimate[None])[0] for balance in found)])
+    return replace(fit, model=model, estimate=estimate, balances=found)
 
 
 def _calls(blueprint: Blueprint, rates: dict[str, Rate]) -> Iterator[tuple[str, Call]]:

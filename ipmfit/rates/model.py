@@ -155,6 +155,10 @@ def level_term(column: str, level: Level, coefficient: str = "Intercept") -> str
     return name if coefficient == "Intercept" else f"{coefficient}|{name}"
 
 
+def balance_term(column: str) -> str:
+    return f"balance of {column}"
+
+
 def yearly_term(term: str, year: float) -> str:
     return f"{term} in {label(year)}"
 
@@ -306,6 +310,8 @@ class Model:
         for rate in self.rates:
             for coefficient, place in self.random_effects(rate, name, value).items():
                 changed[:, self.place[rate, coefficient]] += parameters[:, place]
+        # A level with its own seeds takes the recruits per seed as they were counted.
+        changed[:, [place for place in self.places("balance") if self.keys[place].term == balance_term(name)]] = 1
         return changed
 
     def random_effects(self, rate: str, column: str, level: Level) -> dict[str, int]:

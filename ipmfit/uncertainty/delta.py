@@ -28,9 +28,15 @@ def influences(fit: Fit, scheme: Scheme) -> Iterator[Influence]:
         units = units_of(fit.tables[table], table, scheme)
         own = [estimator for estimator in fit.estimators if estimator.table == table]
         moves = np.nan_to_num(np.hstack([estimator.influence(units) for estimator in own]))
+        places = [place for estimator in own for place in fit.places(estimator)]
+        for balance in fit.balances:
+            followed = moves @ balance.slopes(fit.estimate)[places]
+            if table == CENSUS:
+                followed += balance.influence(fit.estimate, units)
+            moves = np.hstack([moves, followed])
+            places += fit.places(balance)
         # The number of units in a stratum is the same in every resample.
         means = np.add.reduceat(moves, np.cumsum(units.strata) - units.strata) / units.strata[:, None]
-        places = [place for estimator in own for place in fit.places(estimator)]
         moves -= np.repeat(means, units.strata, 0)
         for link in recruit_links(fit) if scheme.linked and table == CENSUS else ():
             moves[:, places.index(link.recruits)] = link.establishment * moves[:, places.index(link.seeds)]
@@ -49,7 +55,7 @@ def covariance(fit: Fit, scheme: Scheme) -> Array:
     """The sandwich estimate, which is what the bootstrap's covariance tends to."""
     matrix = np.zeros((len(fit.estimate),) * 2)
     for influence in influences(fit, scheme):
-        matrix[np.ix_(influence.places, influence.places)] = influence.moves.T @ influence.moves
+        matrix[np.ix_(influence.places, influence.places)] += influence.moves.T @ influence.moves
     for place, variance in _drawn_variances(fit, scheme).items():
         matrix[place, place] += variance
     return matrix

@@ -107,6 +107,7 @@ class Resampler:
         self.units = {table: units_of(fit.tables[table], table, scheme) for table in tables}
         self._links = recruit_links(fit) if scheme.linked else []
         self._refits = [estimator.refit(self.units[estimator.table]) for estimator in fit.estimators]
+        self._cells = [balance.individuals_by_unit(self.units[CENSUS]) for balance in fit.balances]
 
     def refit(self, counts: dict[str, Array], members: int) -> tuple[Array, Array]:
         """The parameters, and each member's first problem. A table with no counts keeps its estimates."""
@@ -121,6 +122,9 @@ class Resampler:
                 named = (troubles != "") & ((problems == "") | (fails & ~failed))
                 problems[named] = f"{estimator.keys[0].rate}: " + troubles[named]
                 failed |= fails
+        for balance, cells in zip(self.fit.balances, self._cells, strict=True):
+            individuals = counts[CENSUS] @ cells if CENSUS in counts else None
+            parameters[:, self.fit.places(balance)] = balance.of(parameters, individuals)
         parameters[failed] = np.nan
         return parameters, problems
 
