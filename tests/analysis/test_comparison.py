@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import TUTORIAL, census, solved
+from models import TUTORIAL, census, run, solved
 
 from ipmfit.analysis.comparison.ltre import contributions
 from ipmfit.analysis.comparison.meshes import Member, coarse_space, shared_space
 from ipmfit.analysis.comparison.pairs import choose_pairs
 from ipmfit.analysis.comparison.parts import parts_of
+from ipmfit.analysis.comparison.shapley import shapley_values
 from ipmfit.messages import InputError
 from ipmfit.spec.comparisons import CompareSpec
 from ipmfit.uncertainty.differences import difference_interval, joint_freedom
@@ -42,6 +43,45 @@ def test_contributions_have_their_closed_form_where_size_does_not_matter():
     totals = {name: by_state.sum() for name, by_state in found.items()}
     assert [totals[name] for name in ("survival", "flowering", "seeds")] == pytest.approx([-0.1, 0.6, 0.3], abs=1e-6)
     assert totals["growth"] == pytest.approx(0, abs=1e-6)
+
+
+def test_three_rates_that_are_each_tripled_get_a_third_each():
+    """Together they add 0.27 − 0.01 to λ."""
+    group = numbers(survival=0.5, flowering=0.3, seeds=3, establishment=0.3)
+    found, _ = ltre(group, numbers(survival=0.5, flowering=0.1, seeds=1, establishment=0.1))
+    assert [found[name].sum() for name in ("flowering", "seeds", "establishment")] == pytest.approx(
+        [0.26 / 3] * 3, 1e-4
+    )
+
+
+def test_sampled_shapley_values_sum_exactly_and_lie_within_their_error():
+    """For a product of factors 1 + a, the exact value of each is a × ∫ Π (1 + t b) dt over the others' b."""
+    gains = np.random.default_rng(0).uniform(-0.3, 0.8, 13)
+    draws = shapley_values(lambda made: np.prod(1 + gains[list(made)]), len(gains))
+    others = [np.prod([np.polynomial.Polynomial([1, b]) for b in np.delete(gains, i)]) for i in range(len(gains))]
+    exact = gains * [product.integ()(1) for product in others]
+    assert draws.sum(axis=1) == pytest.approx(np.prod(1 + gains) - 1)
+    assert (np.abs(draws.mean(axis=0) - exact) < 4 * draws.std(axis=0) / np.sqrt(len(draws))).all()
+
+
+def test_contributions_have_intervals_among_many_comparisons(tmp_path):
+    """Survival alone can differ, so its contribution is the whole difference, and has much the same interval."""
+    frame = census(1400).query("not recruit")
+    names = list("abcdefg")
+    outcome = run(
+        tmp_path,
+        frame.assign(site=np.resize(names, len(frame))),
+        by="site",
+        compare={"pairs": [[a, b] for a in names for b in names if a < b]},
+        rates=TUTORIAL | {"survival": {"fit": "survival ~ 1"}},
+        mesh={"bounds": [0, 10], "rule": "midpoint", "points": 20},
+        bootstrap={"replicates": 150},
+    )
+    whole = outcome.table("comparisons")
+    part = outcome.table("ltre").query("rate == 'survival'")
+    assert len(part) == 21
+    assert list(part["error"]) == [0] * 21
+    assert list(part["upper"] - part["lower"]) == pytest.approx(list(whole["upper"] - whole["lower"]), rel=0.25)
 
 
 @settings(max_examples=8)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.perturbation.scenarios import scenario_of
-from ipmfit.analysis.projection.forward import choose_start, start_notices
+from ipmfit.analysis.projection.starting import starting_point
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
 from ipmfit.pipeline.stages.analysis.density import analyse_density_dependent
@@ -31,7 +31,7 @@ def run(job: Job) -> None:
                 stored.Replicates(drawn.parameters[kept], drawn.values[kept], drawn.problems[kept]) if usable else None
             )
         demography = Demography(own.model, own.estimate[None], own.space)
-        start = choose_start(spec.projection, None if census is None else census.frame, own.space)
+        start, notices = starting_point(spec, groups[own.group].tables, demography)
         scales = np.sqrt(np.abs(np.diag(covariances[own.group]))) if own.group in covariances else 0 * own.estimate
         scenarios = [scenario_of(name, changes, demography) for name, changes in rate_scenarios(spec.scenarios).items()]
         subject = Subject(
@@ -45,6 +45,6 @@ def run(job: Job) -> None:
             scenarios,
             len(models),
         )
-        subject.warn(*start_notices(start, own.space))
+        subject.warn(*notices)
         with np.errstate(all="ignore"):  # what is undefined is NaN, and a warning says why
             (analyse_density_dependent if own.model.density_dependent else analyse_linear)(subject)
