@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
-from ipmfit.diagnostics.convergence import MESH_WARNING, base_space, refine
+from ipmfit.diagnostics.convergence import LADDER, MESH_WARNING, base_space, refine
 from ipmfit.kernel.assembly import growth_rates
 from ipmfit.kernel.chances import TooLarge
 from ipmfit.kernel.mesh import RULES
@@ -63,13 +63,16 @@ def widen(
 
 def _space_for(model: Model, estimate: Array, space: StateSpace, spec: MeshSpec) -> StateSpace:
     base = base_space(model, estimate, spec)
-    if spec.points == "auto" and space.form != "dense":  # a second search would take as long as the first
+    if spec.points == "auto" and space.form != "dense" and not space.is_graded:
+        # A second search would take as long as the first.
         stretch = max(np.ptp(new.bounds) / np.ptp(old.bounds) for new, old in zip(base.axes, space.axes, strict=True))
         return replace(
             base, rule=space.rule, points=int(space.points * stretch / (1.5 if space.form == "banded" else 2))
         )
     # Wider bounds need no other rule, and hardly fewer points.
     rules, fewest = ((space.rule,), space.points // 4) if spec.points == spec.rule == "auto" else (RULES, 0)
+    if space.is_graded:
+        fewest = LADDER[-1]  # an even mesh is not worth trying
     ladders, rule, converged = refine(model, estimate, base, rules, MATTERS / 30, fewest=fewest)
     if not converged:
         raise TooLarge(ladders[rule][-1].space.points)

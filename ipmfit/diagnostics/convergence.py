@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from ipmfit import limits
+from ipmfit.diagnostics.grading import graded_space
 from ipmfit.diagnostics.moments import MomentErrors, misplaced_share, moment_errors
 from ipmfit.kernel.assembly import build_kernel
 from ipmfit.kernel.breaks import with_model_breaks
@@ -25,6 +26,8 @@ from ipmfit.types import Array
 MESH_WARNING = 1e-4
 # Steps of about a half. No number divides the next, so that successive meshes share no accident.
 LADDER = (5, 8, 13, 19, 28, 41, 60, 89, 131, 197, 293, 440, 661, 991, 1487, 2231, 3347, 5021, 7531, 11297, 16943)
+_EVEN_UP_TO = 293  # where these are not enough, a graded mesh is tried
+_GRADED_RUNGS = 7
 _SHOWN_UP_TO = 131  # every rule is followed this far, for the figure
 
 
@@ -115,6 +118,13 @@ def _shape_tolerance(tolerance: float) -> float:
     return float(np.clip(100 * tolerance, 1e-4, 1e-2))
 
 
+def _is_fine_enough(rungs: list[Rung], tolerance: float) -> bool:
+    """Eigenvectors that are not unique never hold still: λ alone decides, two rungs later."""
+    if not _has_settled(rungs, tolerance):
+        return False
+    return _shape_gap(rungs) < _shape_tolerance(tolerance) or _has_settled(rungs[:-2], tolerance)
+
+
 def refine(
     model: Model,
     estimate: Array,
@@ -126,24 +136,35 @@ def refine(
 ) -> tuple[dict[Rule, list[Rung]], Rule, bool]:
     """The rungs of each rule, the rule that converged soonest (or came closest), and whether it did converge."""
     ladders: dict[Rule, list[Rung]] = {rule: [] for rule in rules}
-    climbing = list(rules)
-    for points in (points for points in LADDER if points >= fewest):
-        for rule in list(climbing):
-            rungs = ladders[rule]
-            try:
-                rungs.append(try_mesh(model, estimate, replace(base, rule=rule, points=points), changes))
-            except TooLarge:
-                climbing.remove(rule)
-                continue
-            # Eigenvectors that are not unique never hold still: λ alone decides, two rungs later.
-            if _has_settled(rungs, tolerance) and (
-                _shape_gap(rungs) < _shape_tolerance(tolerance) or _has_settled(rungs[:-2], tolerance)
-            ):
-                return ladders, rule, True
-    if min(map(len, ladders.values())) < 3:
+
+    def climb(space: StateSpace, climbing: list[Rule], steps: list[int]) -> Rule | None:
+        for points in steps:
+            for rule in list(climbing):
+                try:
+                    ladders[rule].append(try_mesh(model, estimate, replace(space, rule=rule, points=points), changes))
+                except TooLarge:
+                    climbing.remove(rule)
+                    continue
+                if _is_fine_enough(ladders[rule], tolerance):
+                    return rule
+        return None
+
+    settled = climb(base, list(rules), [points for points in LADDER if fewest <= points <= _EVEN_UP_TO])
+    graded = None
+    if not settled and "gauss-legendre" in rules:
+        graded = graded_space(model, estimate, base, tolerance, changes)
+    if graded:
+        ladders["gauss-legendre"] = []
+        steps = [points for points in LADDER if points >= graded.points / 2]
+        settled = climb(graded, ["gauss-legendre"], steps[:_GRADED_RUNGS])
+    elif not settled:
+        settled = climb(base, list(rules), [points for points in LADDER if points >= fewest and points > _EVEN_UP_TO])
+    if settled:
+        return ladders, settled, True
+    judged = [rule for rule in rules if len(ladders[rule]) >= 3]
+    if not judged:
         raise TooLarge(LADDER[2])
-    faithful = {rule: all(errors.acceptable for errors in ladders[rule][-1].moments) for rule in rules}
-    return ladders, min(rules, key=lambda rule: (not faithful[rule], _spread(ladders[rule]))), False
+    return ladders, min(judged, key=lambda rule: (bool(_unfaithful(ladders[rule][-1])), _spread(ladders[rule]))), False
 
 
 def base_space(model: Model, estimate: Array, spec: MeshSpec, changes: Sequence[Change] = ()) -> StateSpace:
@@ -168,6 +189,8 @@ def study_mesh(
     shown_up_to = max(_SHOWN_UP_TO, min(found.space.points, DENSE_STATES))
     if base.form == "factored":
         shown_up_to = found.space.points
+    if found.space.is_graded:
+        base = found.space
     for rule, points in product(RULES, LADDER) if every_rule else ():
         if points <= shown_up_to and (rule, points) not in rungs:
             with suppress(InputError):  # these are only for the figure
@@ -233,7 +256,7 @@ def _auto_notices(rungs: list[Rung], spec: MeshSpec, *, converged: bool) -> Iter
     if not converged:
         finding = (
             f"The mesh did not reach the tolerance of {spec.tolerance:g}. At {last.space.points:,} points of the "
-            f"{last.space.rule} rule, the most that fit (the limit is {limits.KERNEL_ENTRIES:,} entries), "
+            f"{last.space.rule} rule, the most that are tried (a kernel may have {limits.KERNEL_ENTRIES:,} entries), "
             f"λ still moves by {_spread(rungs):.1g}.{_unfaithful(last)}"
         )
         remedy = "Narrow `mesh.bounds`, or raise `mesh.tolerance` if that is close enough."

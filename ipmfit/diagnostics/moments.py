@@ -14,6 +14,7 @@ from ipmfit.rates.families.base import QUANTILE_LEVELS, QUANTILE_WEIGHTS
 from ipmfit.types import Array
 
 _COLUMNS = 80
+_LEAST_SD = 1e-5  # of the range. Sizes that dwindle towards 0 need not be told apart for ever.
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class MomentErrors:
         return self.mass < 1e-3 and self.mean < 0.02 and self.variance < 0.1
 
 
-def _approximated(kernel: Kernel) -> list[tuple[Flow, Move]]:
+def approximated(kernel: Kernel) -> list[tuple[Flow, Move]]:
     """Whole numbers and exact sizes are put on the mesh as they are, and have no density to get wrong."""
     moves = [(flow, move) for flow in kernel.flows for move in flow.moves]
     return [(flow, move) for flow, move in moves if move.distribution.has_density and not move.mesh.whole_numbers]
@@ -38,7 +39,7 @@ def _approximated(kernel: Kernel) -> list[tuple[Flow, Move]]:
 
 def moment_errors(kernel: Kernel) -> list[MomentErrors]:
     sums: dict[str, Array] = {}
-    for flow, move in _approximated(kernel):
+    for flow, move in approximated(kernel):
         if not move.rate:
             continue
         leaving = flow.rate * kernel.dominant.stable[:, flow.source]
@@ -56,7 +57,7 @@ def misplaced_share(kernel: Kernel) -> float:
     Successive meshes can all miss one narrow peak, and agree. This does not.
     """
     share = 0.0
-    for flow, move in _approximated(kernel):
+    for flow, move in approximated(kernel):
         with np.errstate(all="ignore"):
             wanted = np.diff(move.distribution.cdf(move.mesh.limits)[0], axis=0)[0]
         if move.mesh.eviction == "renormalise":
@@ -92,7 +93,8 @@ def _errors(move: Move, taking: Array) -> Array:
         weights.append(np.broadcast_to(QUANTILE_WEIGHTS[:, None] * (above - below) * part.weight, shape))
     true_mass, true_mean, true_variance = _moments(np.vstack(sizes), np.vstack(weights))
     wanted_mass = np.where(true_mass > 1e-12, 1, mass) if mesh.eviction == "renormalise" else true_mass
-    shape_errors = np.abs([(mean - true_mean) / np.sqrt(true_variance), variance / true_variance - 1])
+    unit = np.maximum(true_variance, (_LEAST_SD * np.ptp(mesh.bounds)) ** 2)
+    shape_errors = np.abs([(mean - true_mean) / np.sqrt(unit), (variance - true_variance) / unit])
     errors = np.vstack([np.abs(mass - wanted_mass), true_mass * np.minimum(np.nan_to_num(shape_errors, nan=1), 1)])
     return np.nan_to_num(errors) @ counts / counts.sum()
 

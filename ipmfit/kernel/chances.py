@@ -51,6 +51,8 @@ def _sparse_chances(distribution: Distribution, mesh: Mesh, given: dict[str, int
         first, last = (marks[reached[0]], marks[reached[-1] + 1]) if len(reached) else (0, 1)
         if any(component.is_exact for component in part.components):
             first, last = 0, mesh.points
+        elif mesh.is_graded:
+            first, last = max(first - 1, 0), min(last + 1, mesh.points)
         chances = _chances(part, mesh, first, last)[0]
         block = sparse.csc_array(np.where(chances > _NEGLIGIBLE, chances, 0))
         entries = (block.data, _classes(mesh, first, last).astype(np.int32)[block.indices], block.indptr)
@@ -82,10 +84,27 @@ def _of_component(component: Component, mesh: Mesh, first: int, last: int) -> Ar
         chances = np.maximum(np.diff(component.cdf(mesh.edges[first : last + 1]), axis=1), 0)
     else:
         chances = component.density(mesh.nodes[first:last]) * mesh.weights[first:last, None]
+    if mesh.is_graded:
+        chances = _conserved(chances, component, mesh, first, last)
     if not mesh.has_ends:
         return chances
     ends = component.cdf(mesh.limits)
     return np.concatenate([ends[:, :1], chances, np.maximum(1 - ends[:, 1:], 0)], axis=1)
+
+
+def _conserved(chances: Array, component: Component, mesh: Mesh, first: int, last: int) -> Array:
+    """A graded mesh is coarse where nobody goes. It must not make or lose individuals there, or λ would be theirs.
+
+    A surplus is scaled away. Those that fall between the nodes go to the two beside their median.
+    """
+    below, above = component.cdf(mesh.limits).swapaxes(0, 1)
+    chances = np.nan_to_num(chances)
+    wanted, found = above - below, chances.sum(axis=1)
+    chances = chances * np.where(found > wanted, wanted / found, 1)[:, None]
+    medians = component.family.quantile((below + above) / 2, *component.values) + component.shift
+    place = np.interp(np.nan_to_num(medians), mesh.nodes[first:last], np.arange(last - first))
+    shares = np.maximum(1 - np.abs(np.arange(last - first)[:, None] - place[:, None]), 0)
+    return chances + np.maximum(wanted - found, 0)[:, None] * shares
 
 
 def _shared_by_neighbours(sizes: Array, mesh: Mesh) -> Array:

@@ -106,11 +106,16 @@ def _shares(vector: Array) -> Array:
 def power_iteration(times: Callable[[Array], Array], vector: Array, steps: int) -> tuple[Array, Array]:
     """The vector, summing to 1, and whether it has settled."""
     vector, done = _shares(vector), np.zeros(len(vector), bool)
+    value = np.zeros(len(vector))
     for step in range(steps):
         image = times(vector)
-        if step % 8 == 7 and (done := _is_eigenvector(vector, image)).all():
-            break
-        vector = _shares(image + _SHIFT * (image.sum(axis=1, keepdims=True) + 1e-300) * vector)
+        before, value = value, image.sum(axis=1)
+        if step % 8 == 7:
+            # A trace of the start, at sizes with absurdly many offspring, hides in the vector but not in the value.
+            done = _is_eigenvector(vector, image) & (np.abs(value - before) <= 1e-6 * value)
+            if done.all():
+                break
+        vector = _shares(image + _SHIFT * (value[:, None] + 1e-300) * vector)
     return vector, done
 
 

@@ -3,7 +3,6 @@
 The midpoint rule is that of Easterling, Ellner and Dixon (2000). Gauss-Legendre needs far fewer nodes.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -28,6 +27,21 @@ class Mesh:
     eviction: Eviction
     breaks: tuple[float, ...] = ()
     whole_numbers: bool = False  # then each number from one bound to the other is a node, with a bin of width 1
+    panels: tuple[float, ...] = ()  # further cuts, closer together where the kernel is narrow: see `is_graded`
+
+    @property
+    def is_graded(self) -> bool:
+        """Then short panels have as many nodes as long ones."""
+        return self.rule == "gauss-legendre" and bool(self.panels)
+
+    @cached_property
+    def cuts(self) -> Array:
+        """The ends of the Gauss-Legendre panels."""
+        lower, upper = self.limits
+        inside = sorted({cut for cut in (*self.breaks, *self.panels) if lower < cut < upper})
+        while len(inside) + 2 > self.points // 2 and inside:
+            inside = inside[1::2] if self.panels else []
+        return np.array([lower, *inside, upper])
 
     @cached_property
     def nodes(self) -> Array:
@@ -49,11 +63,8 @@ class Mesh:
         if self.rule != "gauss-legendre":
             width = (upper - lower) / self.points
             return lower + (np.arange(self.points) + 0.5) * width, np.full(self.points, width)
-        cuts = [lower, *(cut for cut in self.breaks if lower < cut < upper), upper]
-        if len(cuts) > self.points // 2:
-            cuts = [lower, upper]
         nodes, weights = [], []
-        for start, end, count in _panels(cuts, self.points):
+        for start, end, count in _panels(self.cuts, self.points, by_length=0.0 if self.panels else 0.8):
             standard_nodes, standard_weights = _legendre(count)
             nodes.append(start + (end - start) * (standard_nodes + 1) / 2)
             weights.append((end - start) / 2 * standard_weights)
@@ -124,10 +135,10 @@ def _legendre(points: int) -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(points)
 
 
-def _panels(cuts: Sequence[float], points: int) -> list[tuple[float, float, int]]:
-    """Most nodes go by length, and the rest equally, so that a short piece is refined along with the others."""
+def _panels(cuts: Array, points: int, *, by_length: float) -> list[tuple[float, float, int]]:
+    """Some nodes go by length and the rest equally, so that a short piece is refined along with the others."""
     lengths = np.diff(cuts)
-    shares = 0.8 * lengths / lengths.sum() + 0.2 / len(lengths)
+    shares = by_length * lengths / lengths.sum() + (1 - by_length) / len(lengths)
     counts = 1 + np.diff(np.round(np.r_[0, np.cumsum(shares)] * (points - len(lengths)))).astype(int)
     panels = []
     for start, end, count in zip(cuts, cuts[1:], counts, strict=False):

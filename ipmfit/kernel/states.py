@@ -34,6 +34,7 @@ class Axis:
     bounds: tuple[float, float]
     breaks: tuple[float, ...] = ()
     kind: Literal["continuous", "whole numbers", "lifelong"] = "continuous"
+    panels: tuple[float, ...] = ()  # of a graded mesh
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ class StateSpace:
     def axes(self) -> tuple[Axis, ...]:
         return self.size_axes + self.trait_axes
 
+    @property
+    def is_graded(self) -> bool:
+        """Whether a mesh is finer where the kernel is narrow."""
+        return any(axis.panels for axis in self.axes)
+
     def with_axes(self, changed: Collection[Axis]) -> "StateSpace":
         """With these in place of the axes of the same names."""
         by_name = {axis.name: axis for axis in changed}
@@ -90,7 +96,7 @@ class StateSpace:
         if axis.kind == "lifelong":
             points = min(self.points, _LIFELONG_POINTS[len(self.trait_axes) - 1])
             return Mesh("midpoint", points, axis.bounds, "renormalise")
-        return Mesh(self.rule, self.points, axis.bounds, self.eviction, axis.breaks)
+        return Mesh(self.rule, self.points, axis.bounds, self.eviction, axis.breaks, panels=axis.panels)
 
     @property
     def stages(self) -> tuple[str, ...]:

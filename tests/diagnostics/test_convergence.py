@@ -73,3 +73,19 @@ def test_lambda_is_stored_against_the_points_for_each_rule(tmp_path):
     finest = rows.sort_values("points").groupby("rule")["lambda"].last()
     assert finest.to_dict() == pytest.approx(dict.fromkeys(["gauss-legendre", "midpoint", "cdf"], 1.01316), abs=3e-4)
     assert rows["used"].sum() == 1
+
+
+@pytest.mark.parametrize(("growth", "sd"), [(0.95, 0.1), (0.9, 0.15)])
+def test_an_sd_proportional_to_size_gets_a_mesh_that_is_finer_near_zero(growth, sd):
+    """Offspring are proportional to size, so the total size grows by survival × growth + offspring × their size."""
+    rates = ageless(0.8, "0.1 * size") | {"recruit_size": {"family": "normal", "mean": 2, "sd": 0.3}}
+    rates["growth"] = {"family": "normal", "mean": f"{growth} * size", "sd": f"{sd} * size"}
+    study = solved(rates=rates, mesh={"bounds": [0, 100]}).study
+    assert (study.space.is_graded, codes(study)) == (True, [])
+    assert study.space.points < 1000
+    assert study.value == pytest.approx(0.8 * growth + 0.2, abs=2e-6)
+
+
+def test_sizes_with_absurdly_many_offspring_that_nobody_reaches_leave_lambda_as_it_is():
+    study = solved(rates=TUTORIAL, mesh={"bounds": [0, 400]}).study
+    assert study.value == pytest.approx(solved(rates=TUTORIAL, mesh={"bounds": [0, 20]}).study.value, abs=1e-5)

@@ -54,7 +54,7 @@ def test_a_banded_kernel_is_the_dense_one(rule, eviction, monkeypatch):
     dense = build_kernel(model, NONE, space)
     entries, value = dense.K.part(states, states), dense.dominant.value
     monkeypatch.setattr(state_spaces, "DENSE_STATES", 10)
-    banded = build_kernel(model, NONE, space)
+    banded = build_kernel(model, NONE, space_of(rule, 300, model.bounds, eviction))
     assert banded.K.band.nnz < 300**2 / 3
     np.testing.assert_allclose(banded.K.part(states, states), entries, atol=1e-14)
     assert banded.dominant.value == pytest.approx(value, abs=1e-9)

@@ -46,7 +46,8 @@ def shared_space(members: Sequence[Member], tolerance: float) -> StateSpace:
     for alike in zip(*(space.axes for space in spaces), strict=True):
         lower, upper = min(axis.bounds[0] for axis in alike), max(axis.bounds[1] for axis in alike)
         corners = {size for axis in alike for size in (*axis.breaks, *axis.bounds) if lower < size < upper}
-        axes.append(replace(alike[0], bounds=(lower, upper), breaks=tuple(sorted(corners))))
+        panels = tuple(sorted({cut for axis in alike for cut in axis.panels}))
+        axes.append(replace(alike[0], bounds=(lower, upper), breaks=tuple(sorted(corners)), panels=panels))
     space = max(spaces, key=lambda other: other.points).with_axes(axes)
     bounds = space.bounds
     if all(member.coarsest_points == member.space.points for member in members):
