@@ -106,6 +106,34 @@ def test_a_stage_on_another_scale_changes_nothing(most_dense, monkeypatch):
     assert kernel_of(TWO_SIZES, 30).dominant.value == pytest.approx(wanted, abs=1e-9)
 
 
+LIFE_HISTORY = ["lambda", "R0", "generation_time", "life_expectancy", "age_at_first_reproduction"]
+TWO_COPIES = {
+    "stages": {"a": PLAIN["mesh"], "b": PLAIN["mesh"]},
+    "life_cycle": [
+        path | {"from": source, "to": target, "rate": f"{path['rate']} * {share}"}
+        for path in (SURVIVING, BREEDING)
+        for source in "ab"
+        for target, share in (("a", 0.3), ("b", "(1 - 0.3)"))
+    ],
+    "rates": RATES,
+}
+
+
+@pytest.fixture(scope="module")
+def plain_life_history(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("plain"), **PLAIN).table("summary").set_index("quantity")["estimate"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [PLAIN | {"age": {"last": 4}}, with_trait("0.5 * vigour", growth=RATES["growth"]), TWO_COPIES],
+    ids=["age", "trait", "stage"],
+)
+def test_a_state_that_no_rate_depends_on_changes_nothing(settings, plain_life_history, tmp_path):
+    found = run(tmp_path, **settings).table("summary").set_index("quantity")["estimate"]
+    assert found[LIFE_HISTORY].to_dict() == pytest.approx(plain_life_history[LIFE_HISTORY].to_dict(), rel=1e-4)
+
+
 def test_a_discrete_stage_keeps_the_age_and_trait_of_those_in_it():
     """Resting for a step with no risk and no offspring is written as a path through a stage, beside by hand."""
     paths = [
