@@ -103,7 +103,7 @@ def _audit(
         findings += check_filter(records) + audit_histories(mapped.histories, records, str(mapped.lost))
     others = categories(mapped)
     if not mapped.histories:
-        findings += audit_given_transitions(mapped, model) + check_step(mapped, others)
+        findings += audit_given_transitions(mapped, others, model) + check_step(mapped, others)
     findings += audit_transitions(mapped, model) + audit_sizes(mapped.transitions, records)
     if all(finding.code != "size-scales" for finding in findings):  # or recruits seem as large as adults
         findings += audit_head_count(mapped, heads, others, model, wanted)

@@ -13,6 +13,7 @@ from ipmfit.spec.expressions import Name, names
 from ipmfit.types import Array
 
 _HEADERS_TRIED = 40
+_ROWS_NAMED = 10
 
 
 def set_aside_unvisited(records: Records) -> None:
@@ -71,6 +72,10 @@ def _mark_repeats(records: Records, positions: Array, keys: Array, ids: Labels, 
         rows[positions] = ~pd.Index(records.table.source_rows(positions)).duplicated()
     else:
         cause = f"An individual has more than one sighting in a year, going by {records.title('id')}"
+        later = np.sort(records.table.rows[positions[pd.Index(keys).duplicated()]])
+        if len(later) <= _ROWS_NAMED and len(records.table.sheets) == 1:
+            line = records.remedies.where_also(f"row_number not in [{', '.join(map(str, later))}]")
+            fix = f"If a row was entered twice, remove one. To keep one of each, write `{line}`."
         if records.dated:
             fix += " If there were several censuses in a year, set `step`."
     if header := _tells_apart(records, positions, keys):

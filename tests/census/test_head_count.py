@@ -346,13 +346,23 @@ def test_each_line_of_yaml_clears_its_warning(code, rows, census, choices):
         (LONG.assign(id=LONG["id"] // 2).rename(columns={"plot": "my plot"}), AS_LONG),
         (spoilt(ROWS.astype({"size": object}), "survival == 0", size="eaten"), {}),
         (ROWS.assign(year=2000 + 5 * (ROWS["year"] - 2000)), {"newborns": "first-sighting"}),
+        (pd.concat([LONG, LONG[:2]]), AS_LONG),
     ],
-    ids=["no-year", "repeated-sighting", "text-in-numbers", "newborns"],
+    ids=["no-year", "repeated-sighting", "text-in-numbers", "newborns", "entered twice"],
 )
 def test_the_line_that_a_stop_gives_lets_the_census_be_read(rows, census):
     with pytest.raises(InputError) as stop:
         read(rows, **census)
     assert audited(rows, pasted({"census": census}, str(stop.value))).transitions["recruit"].any()
+
+
+def test_a_longer_id_is_offered_only_if_it_parts_the_repeats():
+    assert "id: [" not in codes(read(pd.concat([ROWS, ROWS[:3]])))["repeated-id"].remedy
+
+
+def test_a_size_of_zero_is_no_doubt_where_the_fate_is_given():
+    rows = SIZED.drop(columns="size_next").assign(size=(SIZED["size"] - 3).clip(lower=0))
+    assert "zero-size" not in codes(read(rows, layout="long", columns={"survival": "survival"}))
 
 
 def test_correct_models_draw_no_false_warning():

@@ -52,7 +52,7 @@ def test_skewed_sizes_get_a_log_scale_and_doubts_are_marked(draft):
     assert plan.analysis.census.columns["size"] == "log(ifelse(ht > 0, ht, NA))"
     assert plan.analysis.census.missing == ("-999",)
     marked = [line.split(":")[0].strip() for line in plan.text.splitlines() if "CHECK:" in line]
-    assert marked == ["missing", "# newborns", "size", "survival", "# recruit_size", "# establishment"]
+    assert marked == ["missing", "# newborns", "size", "survival", "# seeds", "# recruit_size", "# establishment"]
     assert read_planned_census(plan).by_year["deaths"].tolist() == [10]
 
 

@@ -272,3 +272,28 @@ def test_a_plant_whose_stems_all_flower_is_not_gone(draft):
 def test_of_two_sizes_the_one_that_the_next_size_repeats_is_taken(draft):
     columns = {"size": (ROWS["now"] - 20) / 5, "sizeNext": ROWS["later"], "size_raw": ROWS["now"]}
     assert_counts(draft(transitions(ROWS, **columns).drop(columns=["c", "d"]))[1], ROWS, YEARS[-1])
+
+
+def test_animals_that_were_seen_but_not_weighed_keep_their_fates_and_are_no_recruits(draft):
+    weighed = np.random.default_rng(2).random(len(ROWS)) < 0.6
+    mass = ROWS["now"].where(weighed)
+    table = transitions(ROWS, c=mass, d=mass.groupby(ROWS["who"]).shift(-1), age=ROWS["when"] - ROWS["cohort"])
+    _, found = draft(table.rename(columns={"c": "mass", "d": "mass_next", "e": "surv"}))
+    assert (found["survival"] == 0).sum() == (~ROWS["lives"]).sum()
+    assert found["recruit"].sum() == ROWS["new"].sum()
+
+
+def test_of_two_censuses_a_year_one_is_kept_and_the_untagged_young_wait_for_their_tags(draft):
+    autumn = sightings(ROWS).assign(month=9)
+    spring = sightings(ROWS[ROWS["when"] > YEARS[0]]).dropna().assign(month=6, c=lambda rows: rows["c"] - 1)
+    fry = autumn.dropna()[::8].assign(a=np.nan, c=3.0)
+    analysis, found = draft(pd.concat([autumn, spring, fry]).rename(columns={"a": "mark", "b": "year", "c": "length"}))
+    assert analysis.census.columns["id"] == "mark"
+    assert_counts(found, ROWS, YEARS[-2])
+
+
+def test_a_row_that_was_entered_twice_does_not_spoil_the_reading(tmp_path):
+    table = sightings(ROWS).dropna().drop(columns="e").assign(seedling=0).reset_index(drop=True)
+    table.loc[table.index[table["a"] >= 1000][:3], "seedling"] = 1  # a flag that was soon given up
+    pd.concat([table, table[:2]]).to_csv(tmp_path / "census.csv", index=False)
+    assert "recruit" not in yaml.safe_load(draft_analysis([tmp_path / "census.csv"], tmp_path))["census"]["columns"]

@@ -120,11 +120,3 @@ def prediction_notices(years: pd.DataFrame) -> Iterator[Notice]:
             )
             remedy = "Compare survivors and recruits in `predictions`, and check the rates that are given."
             yield Notice("poor-prediction", finding, remedy, abs(bias))
-    found = years["found_as_adults"].sum()
-    if found >= 5 and (share := found / years["start"].sum()) > _NOTABLE:
-        finding = (
-            f"{found:,.0f} individuals were first found as adults, {share:.3f} for each individual and year. They are "
-            "neither survivors nor recruits, so λ leaves them out."
-        )
-        remedy = "If they are recruits that were overlooked, λ is too low: widen `recruit` under census.columns."
-        yield Notice("found-as-adults", finding, remedy)

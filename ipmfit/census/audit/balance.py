@@ -126,7 +126,9 @@ def _arrivals(mapped: Mapped, heads: HeadCount) -> Imbalance:
 
 def _recruits_are_named(mapped: Mapped) -> bool:
     """Whether the analysis says who is a recruit, and does not leave it to who is new."""
-    named = {*mapped.records.columns, *mapped.spec.columns}
+    named = set(mapped.records.columns)
+    if not mapped.records.table.has_header("recruit"):  # or else `recruit: NA` only declines that header
+        named |= set(mapped.spec.columns)
     return bool(named & {"recruit", NEWBORNS}) or ON_PARENTS_ROW in mapped.transitions
 
 

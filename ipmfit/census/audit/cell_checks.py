@@ -78,7 +78,7 @@ def _check_erased_answers(records: Records) -> None:
 
 
 def _check_zero_sizes(records: Records) -> None:
-    if layout_of(records.spec) not in ("long", "wide") or "alive" in records.columns:
+    if layout_of(records.spec) not in ("long", "wide") or {"alive", "survival"} & set(records.columns):
         return
     size = records.numbers("size")
     if not calls(records.columns["size"][0], ("log", "log10")) and not (size < 0).any():

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.audit.other_columns import Category
 from ipmfit.census.formats.vocabulary import DORMANT
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.model_use import ModelUse
-from ipmfit.census.problems import KNOWN_RECRUITS, RISEN, Finding, found, yaml_line
+from ipmfit.census.problems import KNOWN_RECRUITS, RISEN, Finding, found, yaml_line, yaml_list
 from ipmfit.census.recruits import ON_PARENTS_ROW
-from ipmfit.census.values.columns import COUNTED
+from ipmfit.census.values.columns import COUNTED, written
+from ipmfit.census.values.conventions import Header
 from ipmfit.census.values.records import Records
 
 _MANY_BLANKS = 0.05
@@ -108,7 +110,20 @@ def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model:
     )
 
 
-def audit_given_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
+def _telling_apart(mapped: Mapped, categories: list[Category]) -> str:
+    """A longer id is offered only if it parts most of the repeats."""
+    rows = mapped.transitions[["id", "year"]]
+    own = ~mapped.transitions.get(ON_PARENTS_ROW, pd.Series(False, rows.index))
+    repeats = rows[own].duplicated().sum()
+    for category in categories if repeats and "id" in mapped.records.columns else ():
+        is_place = Header.of(category.header).suggests("plot", "species")
+        if is_place and rows.assign(place=category.codes)[own].duplicated().sum() < 0.2 * repeats:
+            line = "id: " + yaml_list([category.name, *(written((node,)) for node in mapped.records.columns["id"])])
+            return f"If tags repeat from one `{category.header}` to another, under `columns` write `{line}`."
+    return "If two individuals share a tag, give one its own."
+
+
+def audit_given_transitions(mapped: Mapped, categories: list[Category], model: ModelUse) -> list[Finding]:
     """What can be wrong when the user did the pairing."""
     table, remedy = mapped.transitions, mapped.records.remedies.column
     if ON_PARENTS_ROW in table:  # these rows are ours, and have their parent's id
@@ -159,7 +174,7 @@ def audit_given_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
         pd.DataFrame({"id": individual, "year": year}).duplicated(keep=False) & year.notna(),
         "repeated-id",
         "An id is in more than one row of a year, and each row is counted",
-        f"{mapped.records.remedies.compound_id()} If a row was entered twice, remove one.",
+        f"{_telling_apart(mapped, categories)} If a row was entered twice, remove one.",
     )
     measured = table["size"].notna() | table["size_next"].notna() | (table["survival"] == 1)
     seen = year.where(measured).groupby(individual)

@@ -10,11 +10,14 @@ import pandas as pd
 
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.head_count import HeadCount, count_heads
-from ipmfit.census.mapped import map_census
+from ipmfit.census.mapped import Mapped, map_census
+from ipmfit.census.problems import STOP, CensusFaults
 from ipmfit.census.values.table import Table
 from ipmfit.messages import InputError
+from ipmfit.spec.census import CensusSpec
 
 _OVERLOOKED = 4  # newcomers for each marked recruit
+_MOST_FAULTS = 200  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +42,24 @@ def try_reading(reading: Reading, table: Table) -> Trial:
     life_cycle = reading.model.get("life_cycle")
     monocarpic = life_cycle is not None and life_cycle.value == "monocarpic"
     try:
-        mapped = map_census(spec, table.sheets if spec.missing else table)
+        mapped = _map_sound_rows(spec, table)
     except InputError:
         return Trial(reading, None)
     heads = count_heads(mapped.transitions, mapped.sightings, spec.step, monocarpic=monocarpic)
     return Trial(reading, heads, mapped.transitions)
+
+
+def _map_sound_rows(spec: CensusSpec, table: Table) -> Mapped:
+    """A few faulty rows will stop the run until they are mended, but need not spoil the choice of a reading."""
+    cells = table.sheets if spec.missing else table
+    try:
+        return map_census(spec, cells)
+    except CensusFaults as faults:
+        rows = faults.problems.loc[faults.problems["severity"] == STOP, "row"].unique()
+        if len(rows) > min(_MOST_FAULTS, len(table) / 20):
+            raise
+    sound = f"row_number not in [{', '.join(map(str, rows))}]"
+    return map_census(spec.model_copy(update={"where": f"({spec.where}) and {sound}" if spec.where else sound}), cells)
 
 
 def best_balanced(readings: list[Reading], table: Table) -> Trial:

@@ -26,7 +26,7 @@ def find_breeding(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: F
     measured = sizes.now.measured
     flags = usable("flowering") + [column for column in usable("seeds") if not _is_count(column)]
     flag = next((column for column in flags if column.is_flag and column.known.any()), None)
-    count = next((column for column in usable("seeds") if _is_count(column)), None)
+    count = next((column for column in usable("seeds") + usable("flowering") if _is_count(column)), None)
     if flag and count and np.nansum(count.values[flag.values != 1]) > 0.2 * count.known.sum():
         flag = None  # it is of another time, or another kind of breeding
     columns.take(flag, count)
@@ -44,6 +44,9 @@ def find_breeding(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: F
         reading.columns["flowering"] = Guess(column.full_test(codes), "are these the ones that bred?")
     if count:
         reading.columns["seeds"] = _seeds(count, measured if bred is None else measured & bred, fate)
+    elif bred is None:
+        doubt = "no column of breeding was found, so all are parents alike. If one counts seeds or young, name it"
+        reading.columns["seeds"] = Guess("HEADER", doubt, used=False)
 
     recorded = flag or count
     if bred is not None and _is_fatal(bred & measured, timeline, sizes, fate):
@@ -99,7 +102,7 @@ def _flowering_stage(columns: Candidates, wide: bool) -> tuple[Candidate, list[s
 def _seeds(count: Candidate, parents: Array, fate: Fate) -> Guess:
     doubts = []
     seeds = Size(count).number
-    if count.header.rank("seeds"):
+    if count.header.rank("seeds") != 0:
         doubts.append("this is taken as the count of reproductive output")
     if (count.known % 1).any():
         doubts.append("some are not whole numbers")

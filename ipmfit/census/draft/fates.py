@@ -85,13 +85,19 @@ def _in_transitions(
         return Fate(Reading(columns={"survival": guess}), size.measured & ~later.measured)
     columns.take(codes.column)
     fate = _fate("survival", codes, f"ifelse({later.absent}, NA, 1)", later.measured)
-    if share(~size.measured, fate.dead) > 0.25:  # those not yet born, and those long dead
+    if share(~size.measured, fate.dead) > 0.25 and not _died_unmeasured(fate.dead & ~size.measured, timeline):
         guess = fate.reading.columns["survival"]
         guess = Guess(f"ifelse({size.absent}, NA, {guess.value})", guess.doubt)
         reading = Reading(columns={"survival": guess.doubting("a row with no size has no fate")})
         test = f"{fate.dead_test} and not {size.absent}" if fate.dead_test else ""
         return replace(fate, reading=reading, dead=fate.dead & size.measured, dead_test=test)
     return fate
+
+
+def _died_unmeasured(deaths: Array, timeline: Timeline) -> bool:
+    """A death with no size is real if it is an individual's last row. Some files pad out the unborn and the dead."""
+    everyone = timeline.history(np.ones(len(deaths), bool))
+    return timeline.linked and share(everyone.seen_later | timeline.history(deaths).seen_before, deaths) < _SELDOM
 
 
 def _in_sightings(

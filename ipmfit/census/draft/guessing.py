@@ -30,7 +30,7 @@ def guess_census(sheets: Sequence[Sheet]) -> Reading:
     species = find_species(columns, timeline)
     columns.take(species)
     if species:
-        reading |= by_species(species, sizes)
+        reading = by_species(reading, species, sizes)
         _unmap_plot_if_all_were_visited(reading, timeline)
 
     fate = find_fate(columns, timeline, sizes, wide)
@@ -38,7 +38,7 @@ def guess_census(sheets: Sequence[Sheet]) -> Reading:
     reading = with_parents_size(reading | fate.reading, columns, sizes, fate)
     reading |= find_breeding(columns, timeline, sizes, fate, wide)
     if not sizes.next and not wide:
-        reading = without_strays(reading, timeline, sizes.now.measured | fate.dead)
+        reading = without_strays(reading, timeline, sizes, sizes.now.measured | fate.dead)
     if codes := sorted({f"{code:.12g}" for column in columns.taken for code in column.missing_codes}):
         reading.keys["missing"] = Guess(codes, "these look like codes for a missing value")
 
@@ -80,7 +80,8 @@ def _completed(reading: Reading, columns: Candidates, timeline: Timeline, sizes:
     # A header that has one of our names would be used unasked.
     layout = str(reading.keys["layout"].value)
     for role in ROLES[layout]:
-        if role not in reading.columns and role not in NEEDED[layout] and columns.table.has_header(role):
+        mapped = role in reading.columns and reading.columns[role].used
+        if not mapped and role not in NEEDED[layout] and columns.table.has_header(role):
             reading.columns[role] = Guess("NA", "this header is not used, since its values do not suit the name")
     return reading
 

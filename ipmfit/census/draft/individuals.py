@@ -112,6 +112,7 @@ def find_individuals(columns: Candidates, wide: bool) -> tuple[Timeline, Reading
         reading.columns["id"] = _id_guess(key, clock, labels)
         individuals = key.individuals
         columns.take(*(column for column in labels if column.name == key.parts[-1][0]))
+        reading |= _one_census_a_year(key, clock, labels)
     if wide and key and key.repeats:
         reading.columns["id"] = Guess("NA", f"{key.parts[-1][0]} repeats, so each row is read as its own individual")
     if wide and (not key or key.repeats):
@@ -149,6 +150,7 @@ def _best_clock_and_key(clocks: list[Clock], labels: list[Candidate], columns: C
     unnamed = [column for column in labels if not column.header.suggests("id", "plot", *_OTHER_ROLES)]
     unnamed = sorted(unnamed, key=lambda column: -len(column.counts))[:_MOST_TAGS]
     places = [column for column in labels if not column.header.suggests(*_OTHER_ROLES) and not column.is_flag]
+    places += [column for column in labels if column.header.suggests("month") and column not in places]
     places.sort(key=lambda column: not column.header.suggests("plot"))
     table = columns.table
     tried: list[tuple[Clock, _Key]] = []
@@ -207,8 +209,24 @@ def _completed(tag: Candidate, places: list[tuple[str, Array]], censuses: Array)
     return key
 
 
+def _months(key: _Key, labels: list[Candidate]) -> list[Candidate]:
+    """The parts of a key that tell one census of a year from another, and so are no part of the id."""
+    return [column for column in labels if column.name in dict(key.parts[:-1]) and column.header.suggests("month")]
+
+
+def _one_census_a_year(key: _Key, clock: Clock, labels: list[Candidate]) -> Reading:
+    """Steps must be alike, so of several censuses in each year the one that was held most often is kept."""
+    for month in _months(key, labels):
+        held = {code: (len(np.unique(clock.censuses[rows])), rows.sum()) for code, rows in month.codes.items()}
+        if held:
+            doubt = "individuals are seen several times a year, and one census of each year is kept"
+            return Reading(keys={"where": Guess(month.test([max(held, key=held.__getitem__)]), doubt)})
+    return Reading()
+
+
 def _id_guess(key: _Key, clock: Clock, labels: list[Candidate]) -> Guess:
-    names = [name for name, _ in key.parts]
+    months = [month.name for month in _months(key, labels) if month.codes]
+    names = [name for name, _ in key.parts if name not in months]
     doubts = []
     if not any(column.name == names[-1] and column.header.suggests("id") for column in labels):
         doubts.append("taken as the tag since its values recur, once at each census")

@@ -31,7 +31,7 @@ def find_species(columns: Candidates, timeline: Timeline) -> Candidate | None:
     return max(found, key=lambda column: (len(column.counts), len(column.counts.index[0])), default=None)
 
 
-def by_species(species: Candidate, sizes: Sizes) -> Reading:
+def by_species(reading: Reading, species: Candidate, sizes: Sizes) -> Reading:
     """A model for each species, or for the commonest if there are many or some have few rows."""
     column = species.column
     rows = np.bincount(column.codes[sizes.now.measured & (species.labels >= 0)], minlength=len(column.texts))
@@ -40,13 +40,13 @@ def by_species(species: Candidate, sizes: Sizes) -> Reading:
         measured[text] = measured.get(text, 0) + int(count)
     commonest = sorted(species.counts.index, key=lambda name: -measured[name])
     kept = [name for name in commonest[:_MOST_SPECIES] if measured[name] >= _FEWEST_ROWS] or commonest[:1]
-    reading = Reading(columns={"species": Guess(species.name)})
+    reading |= Reading(columns={"species": Guess(species.name)})
     if len(kept) > 1:
         reading.model["by"] = Guess("species", f"each of {len(kept)} species gets its own λ")
     if len(kept) < len(commonest):
         left_out = listed(commonest[len(kept) :], 4)
         test = f"{species.name} in [{', '.join(map(quoted, kept))}]"
-        reading.keys["where"] = Guess(test, f"only the commonest species are kept, and not {left_out}")
+        reading = narrowed(reading, test, f"only the commonest species are kept, and not {left_out}")
     return reading
 
 
@@ -72,11 +72,19 @@ def without_half_years(reading: Reading, timeline: Timeline, sizes: Sizes, fate:
     return reading
 
 
-def without_strays(reading: Reading, timeline: Timeline, sightings: Array) -> Reading:
-    """A few sightings with no year or no tag are left out, since they would stop the run."""
-    lacking = {"year": np.isnan(timeline.censuses), "id": timeline.individuals < 0}
-    for role, rows in lacking.items():
-        if role in reading.columns and 0 < share(rows, sightings) < 0.01:
+def without_strays(reading: Reading, timeline: Timeline, sizes: Sizes, sightings: Array) -> Reading:
+    """A few sightings with no year or no tag are left out, since they would stop the run.
+
+    So are many, if they are of individuals too small to tag. These become recruits when they are tagged.
+    """
+    untagged = timeline.individuals < 0
+    too_small = False
+    if timeline.linked and (untagged & sizes.now.measured).any():
+        values = sizes.now.column.values
+        too_small = np.nanmedian(values[untagged]) < np.nanquantile(values[~untagged], 0.1)
+    for role, rows in {"year": np.isnan(timeline.censuses), "id": untagged}.items():
+        most = 0.5 if role == "id" and too_small else 0.01
+        if role in reading.columns and 0 < share(rows, sightings) < most:
             value = reading.columns[role].value
             test = f"not is_missing({value if isinstance(value, str) else value[-1]})"
             reading = narrowed(

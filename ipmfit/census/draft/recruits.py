@@ -66,6 +66,9 @@ class _Newcomers:
 def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: Fate) -> list[Reading]:
     size = sizes.now
     seen = size.measured | sizes.next.measured if sizes.next else size.measured
+    unmeasured = _many_go_unmeasured(sizes, fate)
+    if unmeasured:
+        seen = seen | fate.known
     history = timeline.history(seen)
     first = ~history.seen_before
     values = np.where(size.measured, size.column.values, np.nan)
@@ -79,18 +82,24 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
         return _in_sightings(marks, newcomers, size.column)
 
     arriving = ~size.measured & sizes.next.measured
+    if unmeasured:
+        arriving &= ~fate.known
     without_size = _Newcomers(arriving, arriving & first, sizes.next.column.values, seen, established)
-    could_be_new = first & size.measured & (history.censused_before | (not timeline.linked))
-    first_sized = ~timeline.history(size.measured).seen_before
-    with_size = _Newcomers(first_sized, could_be_new, values, size.measured, established)
+    present = size.measured | fate.known if unmeasured else size.measured
+    could_be_new = first & present & (history.censused_before | (not timeline.linked))
+    with_size = _Newcomers(~timeline.history(present).seen_before, could_be_new, values, present, established)
 
     arrivals = _without_those_returning(arriving, history, seen & ~fate.dead, sizes, fate)
+    if unmeasured:
+        test = f"is_missing({fate.reading.columns['survival'].value}) and {size.absent} and not {sizes.next.absent}"
+        doubt = "many go unmeasured, so one that has a fate and only a next size is not a recruit"
+        arrivals = Reading(columns={"recruit": Guess(test if arriving.any() else "FALSE", doubt)})
     for mark in [mark for mark in marks if without_size.marked_by(mark)][:1]:
         test = mark.test if not (mark.rows & ~arriving).any() else f"{mark.test} and {size.absent}"
         arrivals.columns["recruit"] = Guess(test, _unmarked(without_size, mark))
 
     readings = [arrivals]
-    if "recruit" in arrivals.columns and share(first, arriving) > 0.1:
+    if "recruit" in arrivals.columns and share(first, arriving) > 0.1 and not unmeasured:
         readings.append(Reading())
     if timeline.linked or not arriving.any():
         usable = [mark for mark in marks if timeline.linked or mark.rank != _UNNAMED]
@@ -109,6 +118,14 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
     return readings
 
 
+def _many_go_unmeasured(sizes: Sizes, fate: Fate) -> bool:
+    """As with animals that are seen but not caught: many die with no size, and many live on with none."""
+    if not sizes.next or fate.known is None:
+        return False
+    neither = ~sizes.now.measured & ~sizes.next.measured
+    return share(neither, fate.dead) > 0.1 and share(neither, fate.known & ~fate.dead) > 0.05
+
+
 def _without_those_returning(arriving: Array, history: History, living: Array, sizes: Sizes, fate: Fate) -> Reading:
     """A row with only a next size is a recruit's, unless the individual was dormant or missed."""
     assert sizes.next
@@ -119,7 +136,8 @@ def _without_those_returning(arriving: Array, history: History, living: Array, s
     if share(awaited, arriving) <= 0.02:
         return Reading()
     survival = fate.reading.columns["survival"].value
-    test = f"{sizes.now.absent} and not {sizes.next.absent} and not coalesce(previous({survival}), 0)"
+    # Only 1 or missing, so that an id that is repeated by mistake cannot give `previous` two values.
+    test = f"{sizes.now.absent} and not {sizes.next.absent} and is_missing(previous(ifelse({survival}, 1, NA)))"
     return Reading(columns={"recruit": Guess(test, "those that return after a census with no size are not recruits")})
 
 

@@ -12,7 +12,7 @@ _WORDS = {
     "id": [
         r"(unique |plant |ind(iv(idual)?)? |tree |animal |genet |stem )?id",
         r"plantid|tag( (id|no|num|number))?|ind(iv(id(u|uo|ual)?)?)?( (no|number))?|genet",
-        r"(plant|tree|animal|ring|colony|ramet|stem)( (no|num|number|tag))?|.*\btag\b.*",
+        r"(plant|tree|animal|ring|band|mark|pit|chip|colony|ramet|stem)( (no|num|number|tag))?|.*\btag\b.*",
         r"(?!.*\b(plot|site|pop|quad|census|measure|mother|mum|father|dad|dam|sire|species|sp)\b).*\bid\b.*",
     ],
     "plot": [
@@ -25,6 +25,7 @@ _WORDS = {
         r"(census |survey |sample )?date",
         r"census|time|season",
     ],
+    "month": [r"(census |survey |sample )?(month|season)|mes|mois|monat"],
     "size": [
         r"(log |ln |log 10 )?sizea?( .*)?|z",
         r"(.* )?(area|vol|volume|biomass|mass|weight|wgt|wt|cover|dbh)( .*)?",
@@ -47,7 +48,7 @@ _WORDS = {
         rf"({_COUNT} )*(intact)?seeds?( {_COUNT})*",
         r"fec( 1)?|feca|fecundity|frutos|"
         rf"({_COUNT} )*(offspring|off|young|eggs?|fruits?|pods?|capsules?|cones?)( {_COUNT})*",
-        rf"({_COUNT} )*(flowers?|flow|flw|infl?|inflorescences?|heads?|stalks?|panicles?)( {_COUNT})*",
+        rf"({_COUNT} )*(flowers?|flow|flw|infl?|inflorescences?|heads?|stalks?|panicles?|(flower)?buds)( {_COUNT})*",
         r"(clutch|litter|brood)( size)?",
     ],
     "recruit": [
@@ -64,7 +65,8 @@ _WORDS = {
     "offspring": [r"(.* )?(offspring|off|lamb|pup|calf|kid|cub|chick|fawn|young|daughter|recruit|rec)s?( .*)?"],
 }
 _NOT_A_SIZE = re.compile(
-    r"\b(inflorescence|infl|flower|seed|fruit|egg|plot|clutch|litter|brood|sample|class|change|growth|birth|mother|mum)\b"
+    r"\b(inflorescence|infl|flower|seed|fruit|egg|plot|clutch|litter|brood|sample|class|change|growth|birth|mother|mum"
+    r"|pop|population|group)\b"
 )
 _BINOMIAL = re.compile(r"[A-Z]([a-z]+|\.)[ _](cf\. )?([a-z]{2,}(a|i|us|um|is|es|ae|ens|ans|or|ex|on)|spp?\.?)\b")
 _TIMES = {"prev": -1, "previous": -1, "last": -1, "before": -1, "t": 0, "begin": 0, "start": 0, "initial": 0, "now": 0}
