@@ -1,0 +1,35 @@
+# The manual as a site, built by Zensical: python3 start.py manual
+site_name: ipmfit
+theme:
+  font: false
+  features: [content.code.copy, navigation.sections, search.highlight]
+markdown_extensions:
+  - toc: {permalink: true}
+  - pymdownx.superfences:
+      custom_fences:
+        - {name: mermaid, class: mermaid, format: !!python/name:pymdownx.superfences.fence_code_format }
+nav:
+  - index.md
+  - Tutorial: tutorial.md
+  - Your data:
+      - census.md
+      - files.md
+  - The model:
+      - analysis-file.md
+      - rates.md
+      - states.md
+  - Questions:
+      - analyses.md
+      - groups.md
+      - groups-and-years.md
+  - Results:
+      - report.md
+      - results.md
+      - warnings.md
+      - python-and-r.md
+  - Background:
+      - methods.md
+      - validation.md
+      - workflow.md
+      - from-ipmr-and-ipmpack.md
+      - architecture.md
