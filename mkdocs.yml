@@ -3,6 +3,7 @@ site_name: ipmfit
 theme:
   font: false
   features: [content.code.copy, navigation.sections, search.highlight]
+extra_javascript: [table-pipes.js]
 markdown_extensions:
   - toc: {permalink: true}
   - pymdownx.superfences:
