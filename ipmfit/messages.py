@@ -13,7 +13,6 @@ MISCOUNTS = ("head-count", "pooled-populations", "missing-recruits", "census-gap
 OTHER_MISTAKES = (
     "changing-covariate",
     "age-origin",
-    "middling-offspring",
     "sites-as-years",
     "lag-drawn",
     "fixed-trait",

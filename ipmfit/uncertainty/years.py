@@ -12,7 +12,7 @@ import numpy as np
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment
 from ipmfit.analysis.years.growth import log_growth, log_growth_by_step, steps_to_forget
-from ipmfit.analysis.years.risk import Outlook, log_changes
+from ipmfit.analysis.years.risk import Outlook, RunsOf, log_changes, summed_over_levels
 from ipmfit.analysis.years.varying import Varying, stored_entries
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError, Notice
@@ -23,6 +23,7 @@ PARAMETERS, BOTH, BOTH_OVER_YEARS = "parameters", "both", "both_over_years"
 _ENTRIES, _MOST_ENTRIES = 15_000_000, 200_000_000  # of all conditions' kernels × replicates: usually, and at most
 _RUNS, _BURN_IN, _STEPS = 10, (20, 100), 20
 _TREND_STRETCHES = 10
+_LEVELS_AT_FULL_EFFORT, _FEWEST_BY_LEVEL = 3, 50  # with more levels, the risk has fewer replicates
 _TOLERATED_FAILURES = 0.05
 _FEW_YEARS = 5
 _NOTABLE = 0.005  # a change in λ_s
@@ -107,40 +108,62 @@ def replicate(
             environment = _with_states(environment, again)
             growth[members] = short(environment)
         mean_values[members] = environment.dominant.value
-        if outlook is not None:
-            changes += _runs(replicates.some(members), environment, again, space, outlook, random)
+        if outlook is not None and (used := members < _replicates_for_risk(len(resamples), outlook)).any():
+            again = {place: states[used] for place, states in again.items()}
+            runs = _Runs(replicates.some(members[used]), environment, again, space, outlook)
+            changes += runs.in_varying_years(random)
             if not resamples.other_years:
-                constant = environment.without_variation()
-                constant_changes.append(
-                    log_changes(constant, outlook.counts, space, runs=1, steps=outlook.steps, random=random)
-                )
+                constant_changes += runs.in_mean_years(random)
     correction = value / np.exp(short(estimate)[0]) if value > 0 else 1
     joined = (np.concatenate(parts) if parts else None for parts in (changes, constant_changes))
     return Replicated(correction * np.exp(growth), mean_values, *joined)
+
+
+def _replicates_for_risk(replicates: int, outlook: Outlook) -> int:
+    return max(_LEVELS_AT_FULL_EFFORT * replicates // max(len(outlook.levels), 1), _FEWEST_BY_LEVEL)
 
 
 def _with_states(environment: Environment, drawn: dict[int, Array]) -> Environment:
     return environment.taking(environment.conditions.replaced(drawn)) if drawn else environment
 
 
-def _runs(
-    varying: Varying,
-    environment: Environment,
-    drawn: dict[int, Array],
-    space: StateSpace,
-    outlook: Outlook,
-    random: np.random.Generator,
-) -> list[Array]:
-    """Nothing, if a trend passes through conditions that have no kernel."""
-    moving = varying.trending(space, outlook.steps, _TREND_STRETCHES)
-    trend = None if moving is None else lambda step: _with_states(moving(step), drawn)
-    runs = _RUNS if varying.conditions.is_random else 1
-    try:
-        return [
-            log_changes(environment, outlook.counts, space, runs=runs, steps=outlook.steps, random=random, trend=trend)
-        ]
-    except InputError:
-        return []
+@dataclass(frozen=True)
+class _Runs:
+    """For the risk, from one batch of replicates. There are none if a trend or a level leads to no valid kernel."""
+
+    varying: Varying
+    environment: Environment  # its kernels, unless the outlook has levels
+    drawn: dict[int, Array]
+    space: StateSpace
+    outlook: Outlook
+
+    def in_varying_years(self, random: np.random.Generator) -> list[Array]:
+        def runs_of(level: Varying, counts: Array, random: np.random.Generator) -> Array:
+            steps = self.outlook.steps
+            moving = level.trending(self.space, steps, _TREND_STRETCHES)
+            trend = None if moving is None else lambda step: _with_states(moving(step), self.drawn)
+            runs = _RUNS if level.conditions.is_random else 1
+            return log_changes(self._of(level), counts, self.space, runs=runs, steps=steps, random=random, trend=trend)
+
+        return self._summed(runs_of, random)
+
+    def in_mean_years(self, random: np.random.Generator) -> list[Array]:
+        def runs_of(level: Varying, counts: Array, random: np.random.Generator) -> Array:
+            constant = self._of(level).without_variation()
+            return log_changes(constant, counts, self.space, runs=1, steps=self.outlook.steps, random=random)
+
+        return self._summed(runs_of, random)
+
+    def _of(self, level: Varying) -> Environment:
+        if not self.outlook.levels:
+            return self.environment
+        return _with_states(level.at_step(self.outlook.steps).on(self.space), self.drawn)
+
+    def _summed(self, runs_of: RunsOf, random: np.random.Generator) -> list[Array]:
+        try:
+            return [summed_over_levels(self.varying, self.outlook, random, runs_of)]
+        except InputError:
+            return []
 
 
 def growth_notices(value: float, approximate: float, years: int, over_years: Interval) -> Iterator[Notice]:

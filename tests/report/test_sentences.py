@@ -162,9 +162,20 @@ def test_a_difference_is_established_where_its_printed_limits_exclude_zero(diffe
     assert (conclusion == "established") == (lower * upper > 0)
 
 
+def plots_and_years(seed):
+    """Up to eight plots and four years. More or fewer die in each, so the intervals over them tell another story."""
+    random = np.random.default_rng(seed)
+    frame = census(random.integers(100, 400), seed, years=range(2001, 2002 + seed % 4))
+    frame["plot"] = random.integers(5 + seed % 4 if seed % 3 else 1, size=len(frame))
+    hazards = random.uniform(0, 0.15, (2, 8))
+    hazard = hazards[0, frame["plot"]] + hazards[1, frame["year"] - 2001]
+    killed = (random.random(len(frame)) < hazard) & ~frame["recruit"]
+    return frame.assign(survival=frame["survival"].mask(killed, 0), size_next=frame["size_next"].mask(killed))
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_simulated_censuses(tmp_path, seed):
-    outcome = run(tmp_path, census(100 * seed, seed), bootstrap={"replicates": 100})
+    outcome = run(tmp_path, plots_and_years(seed), bootstrap={"replicates": 100})
     view = View.labelled(StoredTables(outcome.folder))
     check_answer(view)
     check_choices(view.of("all"))

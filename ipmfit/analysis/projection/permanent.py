@@ -42,7 +42,7 @@ def _of_places(estimate: Demography, census: pd.DataFrame, columns: list[str]) -
     named = " or ".join(f"`{column}`" for column in columns)
     treated = "deals the levels afresh at each step"
     if not set(columns) & set(estimate.model.factors):
-        treated = "gives them all that of a middling level"
+        treated = "gives them all the rates of a middling level"
     finding = f"Individuals do not change their {named}, but the kernel {treated}."
     if estimate.model.density_dependent:
         yield Notice(_CODE, finding, f"For the long run of each level, use `by: {columns[-1]}`.")

@@ -45,11 +45,14 @@ class Subpopulation:
         return " and ".join(map(label, self.levels.values()))
 
     def parameters(self, batch: Array) -> Array:
-        """A resample that has no individual of these levels keeps its mix."""
+        return self.parameters_in(self.model, batch)
+
+    def parameters_in(self, model: Model, batch: Array) -> Array:
+        """A resample or a year that has no individual of these levels keeps its mix."""
         changed = batch
         for column, level in self.levels.items():
-            changed = self.model.at(changed, column, level)
-        absent = np.isnan(changed[:, self.model.places("share")]).any(axis=1, keepdims=True)
+            changed = model.at(changed, column, level)
+        absent = np.isnan(changed[:, model.places("share")]).any(axis=1, keepdims=True)
         return np.where(absent, batch, changed)
 
     def start(self, space: StateSpace) -> Population:

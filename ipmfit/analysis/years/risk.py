@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.years.environment import Environment, scaled_to_one
-from ipmfit.analysis.years.varying import Varying
+from ipmfit.analysis.years.varying import Edit, Varying
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice, listed
 from ipmfit.spec.comparisons import threshold_in_individuals
@@ -24,24 +24,52 @@ _ROUNDING = 1e-9  # a population that is halved exactly has not fallen below hal
 
 
 @dataclass(frozen=True)
+class LevelStart:
+    """A level of the permanent factors, which is a population of its own."""
+
+    edit: Edit  # gives its parameters
+    counts: Array  # by state
+    individuals: float
+
+
+@dataclass(frozen=True)
 class Outlook:
     """Where runs start, and how far ahead they look."""
 
     counts: Array  # by state
     individuals: float  # that have a size; NaN where only shares are known
     steps: int
+    levels: tuple[LevelStart, ...] = ()  # the same individuals, if some factor is permanent
+
+
+RunsOf = Callable[[Varying, Array, np.random.Generator], Array]  # gives `log_changes` from some counts
+
+
+def summed_over_levels(varying: Varying, outlook: Outlook, random: np.random.Generator, runs_of: RunsOf) -> Array:
+    """Every level meets the same good and bad years."""
+    if not outlook.levels:
+        return runs_of(varying, outlook.counts, random)
+    seed = random.integers(2**32)
+    total = np.array(-np.inf)
+    for level in outlook.levels:
+        changes = runs_of(varying.with_parameters(level.edit), level.counts, np.random.default_rng(seed))
+        total = np.logaddexp(total, np.log(level.individuals) + changes)
+    return np.asarray(total - total[..., :1])
 
 
 def log_changes_of(
     varying: Varying, space: StateSpace, outlook: Outlook, random: np.random.Generator, effort: float = 1
 ) -> Array:
     """For a batch of one, from as many runs as the kernel's size allows."""
-    runs = int(effort * np.clip(_WORK / (space.entries * outlook.steps), *_RUNS))
+    work = space.entries * outlook.steps * max(len(outlook.levels), 1)
+    runs = int(effort * np.clip(_WORK / work, *_RUNS))
     runs = varying.conditions.even_runs(runs) if varying.conditions.is_random else 1
-    trend = varying.trending(space, outlook.steps, _TREND_STRETCHES)
-    return log_changes(
-        varying.on(space), outlook.counts, space, runs=runs, steps=outlook.steps, random=random, trend=trend
-    )
+
+    def runs_of(level: Varying, counts: Array, random: np.random.Generator) -> Array:
+        trend = level.trending(space, outlook.steps, _TREND_STRETCHES)
+        return log_changes(level.on(space), counts, space, runs=runs, steps=outlook.steps, random=random, trend=trend)
+
+    return summed_over_levels(varying, outlook, random, runs_of)
 
 
 def log_changes(

@@ -48,6 +48,8 @@ def projection(ax: Axes, view: View) -> Drawn:
     if limits[0].notna().any():
         ax.fill_between(rows["step"], *limits, **style.BAND)
         notes += " The band is the bootstrap interval, which leaves out good and bad years."
+    if "summed_over" in rows and (factor := rows["summed_over"].fillna("").iloc[0]):
+        notes += f" Each {factor} is projected by itself, and they are summed."
     stable = countable(rows["if_stable"])
     if (stable / numbers - 1).abs().max() > 0.03:  # or the one line would hide the other
         entries.append((ax.plot(rows["step"], stable, **style.series(1, linewidth=1))[0], "if growing at λ"))

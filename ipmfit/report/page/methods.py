@@ -116,6 +116,8 @@ def _rates(view: View) -> Iterator[str]:
         f"{view.labels.rate(row.rate)} to {_given(view, row.rate, row.definition)}" for row in given.itertuples()
     ]:
         yield f"We set {in_words(named)}."
+    if view.has("coefficients") and (view.rows("coefficients", kind="balance")["estimate"] != 1).any():
+        yield "Establishment was scaled so that the kernel, with its random effects at zero, gave the recruits seen."
     if view.has("covariates") and view["covariates"].groupby("covariate")["used"].nunique().max() == 1:
         for row in view["covariates"].drop_duplicates("covariate").itertuples():
             yield f"The covariate {row.covariate} entered the kernel {row.used}."
@@ -193,7 +195,12 @@ def _ways_of_resampling(view: View, analysis: Analysis) -> Iterator[str]:
 
 def _further(view: View) -> Iterator[str]:
     if view.has("ltre"):
-        yield "We split differences in λ among the vital rates with a life table response experiment (Caswell 2001)."
+        yield (
+            "We split differences in λ among the vital rates with a life table response experiment (Caswell 2001), in "
+            "an exact form that averages over the orders in which the rates can be swapped (Shapley values)."
+        )
+    if factors := [factor for factor in view.rows("projection").get("summed_over", ()) if factor]:
+        yield f"Individuals kept their {factors[0]}, so we projected each level by itself and summed the numbers."
     if view.has("environment"):
         yield environment_sentence(view, "had")
         yield "We followed the population through that environment; λ is that of the kernel in average conditions."

@@ -19,6 +19,7 @@ from ipmfit.analysis.years.risk import (
 from ipmfit.analysis.years.series import recruitment_notices, thin_year_notices
 from ipmfit.analysis.years.variance import variance_by_rate
 from ipmfit.kernel.tables import describe_states
+from ipmfit.messages import InputError, Notice
 from ipmfit.pipeline.stages.years.long_run import LongRun
 from ipmfit.pipeline.stages.years.series import Series
 from ipmfit.types import Array
@@ -118,7 +119,14 @@ def store_risk(long_run: LongRun) -> None:
     series.warn(*threshold_notices(series.job.analysis.risk.threshold, outlook.individuals))
     if not varying.varies:
         series.warn(constant_years_notice(bool(replicated)))
-    alone = log_changes_of(varying, series.coarse_space, outlook, series.random("risk"))
+    try:
+        alone = log_changes_of(varying, series.coarse_space, outlook, series.random("risk"))
+    except InputError as fault:
+        if not outlook.levels:
+            raise
+        finding = f"There is no risk, since one level of a permanent factor has no valid kernel: {fault.cause}"
+        series.warn(Notice("permanent-factor", finding, fault.fix))
+        return
     sources: dict[str, Array | None] = {"years" if varying.varies else "none": alone}
     if BOTH in replicated:
         sources[PARAMETERS] = replicated[BOTH].constant_changes
