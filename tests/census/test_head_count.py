@@ -356,6 +356,16 @@ def test_the_line_that_a_stop_gives_lets_the_census_be_read(rows, census):
     assert audited(rows, pasted({"census": census}, str(stop.value))).transitions["recruit"].any()
 
 
+def test_a_first_census_that_is_entered_as_newcomers():
+    founders = SIZED.query("plot == 0 and year == 2003")
+    founders = founders.assign(year=2002, size_next=founders["size"], size=NA, survival=NA)
+    rows = pd.concat([ROWS.query("plot == 1 or year >= 2003"), founders])
+    assert f"{len(founders)} recruits after 2002 in plot 0" in codes(read(rows))["head-count"].finding
+    assert (
+        mended("head-count", rows).transitions["recruit"].sum() == (NEW & ROWS.eval("plot == 1 or year >= 2003")).sum()
+    )
+
+
 def test_a_longer_id_is_offered_only_if_it_parts_the_repeats():
     assert "id: [" not in codes(read(pd.concat([ROWS, ROWS[:3]])))["repeated-id"].remedy
 

@@ -297,3 +297,11 @@ def test_a_row_that_was_entered_twice_does_not_spoil_the_reading(tmp_path):
     table.loc[table.index[table["a"] >= 1000][:3], "seedling"] = 1  # a flag that was soon given up
     pd.concat([table, table[:2]]).to_csv(tmp_path / "census.csv", index=False)
     assert "recruit" not in yaml.safe_load(draft_analysis([tmp_path / "census.csv"], tmp_path))["census"]["columns"]
+
+
+def test_the_first_census_of_a_plot_that_was_added_is_not_one_of_recruits(draft):
+    old = with_recruits_rows(ROWS).assign(plot="old")
+    added = old[old["b"] >= 2012].assign(plot="added", a=old["a"] + 10_000)
+    first = added[(added["b"] == 2012) & added["c"].notna()]
+    _, found = draft(pd.concat([old, added, first.assign(b=2011, d=first["c"], c=np.nan, e=np.nan)]))
+    assert found["recruit"].sum() == old["c"].isna().sum() + added["c"].isna().sum()

@@ -1,4 +1,4 @@
-"""`missing-recruits`: years and plots that have parents and no recruits, where many would be expected."""
+"""Years and plots that have parents and no recruits where many would be expected, or "recruits" and no parents."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,12 @@ from ipmfit.census.audit.stakes import CountMatrix
 from ipmfit.census.head_count import HeadCount
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.model_use import ModelUse
-from ipmfit.census.problems import yaml_line
+from ipmfit.census.problems import WARNING, Finding, yaml_line
 from ipmfit.census.values.columns import COUNTED, written
 from ipmfit.census.visits import Visits
 from ipmfit.messages import Notice, listed
 from ipmfit.spec.expressions import Quoted, source
+from ipmfit.types import Array
 
 _MANY = 10  # recruits, at the rate of a poor year or plot: to find none then has a chance of 1 in 20,000
 _POOR = 0.1  # the quantile of the rates that stands for a poor year or plot
@@ -57,6 +58,38 @@ def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) ->
     line = yaml_line(COUNTED, f"not ({' or '.join(tests)})")
     remedy = f"If so, under `columns` write `{line}`. If there really were none, write `{COUNTED}: TRUE`."
     return [Notice("missing-recruits", finding, remedy, effect)]
+
+
+def check_first_censuses(mapped: Mapped, model: ModelUse) -> list[Finding]:
+    rows = mapped.transitions
+    founders, places, test = first_censuses(mapped)
+    share = founders.sum() / max((~rows["recruit"]).sum(), 1)
+    if not model.counts_recruits or share < _MATTERS:
+        return []
+    effect = CountMatrix(rows).of_more_recruits(-share, rows.loc[founders, "size_next"])
+    cause = (
+        f"{founders.sum():,} recruits {places} are of all sizes and have no parents there. "
+        f"If that was a first census, λ is too high by about {effect:.2g}"
+    )
+    fix = f"If so, under `census` write `{mapped.records.remedies.where_also(test)}`."
+    return [Finding("head-count", WARNING, cause, fix, rows.loc[founders, ["file", "row", "id", "year"]], effect)]
+
+
+def first_censuses(mapped: Mapped) -> tuple[Array, str, str]:
+    """A plot's first census may be entered as rows with only a next size, which makes everyone in it a recruit.
+
+    Gives those rows, where they are in words, and a test that is true of all other rows.
+    """
+    rows = mapped.transitions
+    visits = Visits.of(rows, mapped.spec.step)
+    recruit = rows["recruit"].to_numpy(bool)
+    grown = recruit & (rows["size_next"] > rows["size"].quantile(0.25)).to_numpy()
+    recruits = visits.count(recruit)
+    is_first = (visits.count(~recruit) == 0) & (recruits >= _MANY) & (visits.count(grown) > recruits / 2)
+    founders = is_first[visits.of_row] & rows["year"].notna().to_numpy()
+    described = list(_described(rows[founders].filter(["year", "plot"]).drop_duplicates(), mapped))
+    places = listed((place for place, _ in described), 3)
+    return founders, places, f"not coalesce({' or '.join(test for _, test in described)}, FALSE)"
 
 
 def _parents_and_recruits(rows: pd.DataFrame, step: float) -> pd.DataFrame:

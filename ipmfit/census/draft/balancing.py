@@ -6,8 +6,6 @@ recruits that look like adults. The likeliest reading stands unless another halv
 
 from dataclasses import dataclass
 
-import pandas as pd
-
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.head_count import HeadCount, count_heads
 from ipmfit.census.mapped import Mapped, map_census
@@ -16,7 +14,7 @@ from ipmfit.census.values.table import Table
 from ipmfit.messages import InputError
 from ipmfit.spec.census import CensusSpec
 
-_OVERLOOKED = 4  # newcomers for each marked recruit
+_OVERLOOKED = 10  # newcomers for each marked recruit
 _MOST_FAULTS = 200  # rows
 
 
@@ -25,7 +23,7 @@ class Trial:
     reading: Reading
     heads: HeadCount | None
     """None if the census cannot be read in this way."""
-    transitions: pd.DataFrame | None = None
+    mapped: Mapped | None = None
 
     def total(self, name: str) -> int:
         return int(self.heads.table[name].sum()) if self.heads else 0
@@ -46,7 +44,7 @@ def try_reading(reading: Reading, table: Table) -> Trial:
     except InputError:
         return Trial(reading, None)
     heads = count_heads(mapped.transitions, mapped.sightings, spec.step, monocarpic=monocarpic)
-    return Trial(reading, heads, mapped.transitions)
+    return Trial(reading, heads, mapped)
 
 
 def _map_sound_rows(spec: CensusSpec, table: Table) -> Mapped:

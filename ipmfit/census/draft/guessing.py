@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ipmfit.census.audit.recruit_checks import first_censuses
 from ipmfit.census.draft.balancing import Trial, best_balanced, try_reading, with_fate_of_the_lost
 from ipmfit.census.draft.breeding import find_breeding, find_offspring
 from ipmfit.census.draft.candidates import Candidates
@@ -11,7 +12,7 @@ from ipmfit.census.draft.fates import Fate, find_fate
 from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.individuals import Timeline, find_individuals
 from ipmfit.census.draft.layouts import open_columns
-from ipmfit.census.draft.populations import by_species, find_species, without_half_years, without_strays
+from ipmfit.census.draft.populations import by_species, find_species, narrowed, without_half_years, without_strays
 from ipmfit.census.draft.recruits import possible_recruits, with_parents_size
 from ipmfit.census.draft.sizes import Sizes, find_sizes
 from ipmfit.census.draft.states import offer_age, offer_stages
@@ -46,7 +47,7 @@ def guess_census(sheets: Sequence[Sheet]) -> Reading:
     best = best_balanced([_completed(one, columns, timeline, sizes, fate) for one in readings], columns.table)
     if best.heads and not best.total("recruits"):
         best = _with_offspring(best, columns, sizes, fate)
-    reading = best.reading if sizes.next else with_fate_of_the_lost(best)
+    reading = _without_first_censuses(best) if sizes.next else with_fate_of_the_lost(best)
     if best.total("recruits"):
         offers = [offer_age(reading, columns, timeline), offer_stages(reading, columns)]
         reading.offers = [offer for offer in offers if offer]
@@ -84,6 +85,14 @@ def _completed(reading: Reading, columns: Candidates, timeline: Timeline, sizes:
         if not mapped and role not in NEEDED[layout] and columns.table.has_header(role):
             reading.columns[role] = Guess("NA", "this header is not used, since its values do not suit the name")
     return reading
+
+
+def _without_first_censuses(best: Trial) -> Reading:
+    if best.mapped:
+        founders, places, test = first_censuses(best.mapped)
+        if founders.any():
+            return narrowed(best.reading, test, f"the newcomers {places} are a first census, and no recruits")
+    return best.reading
 
 
 def _with_offspring(best: Trial, columns: Candidates, sizes: Sizes, fate: Fate) -> Trial:

@@ -114,4 +114,4 @@ def _named(columns: Candidates, role: str) -> list[Candidate]:
 
 def _transitions(reading: Reading, entries: dict[str, str], table: Table) -> pd.DataFrame | None:
     trial = try_reading(reading | Reading(columns={name: Guess(text) for name, text in entries.items()}), table)
-    return trial.transitions
+    return trial.mapped.transitions if trial.mapped else None
