@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Any
 from ipmfit.messages import InputError
 
 if TYPE_CHECKING:
-    from ipmfit.api import analyse
+    from ipmfit.api import analyse, improve
     from ipmfit.pipeline.bundle import snakefile
     from ipmfit.pipeline.results import Results
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Results", "__version__", "analyse", "snakefile"]
+__all__ = ["InputError", "Results", "__version__", "analyse", "improve", "snakefile"]
 
-_HOMES = {"snakefile": "ipmfit.pipeline.bundle", "analyse": "ipmfit.api", "Results": "ipmfit.pipeline.results"}
+_HOMES = {
+    "snakefile": "ipmfit.pipeline.bundle",
+    "analyse": "ipmfit.api",
+    "improve": "ipmfit.api",
+    "Results": "ipmfit.pipeline.results",
+}
 
 
 def __getattr__(name: str) -> Any:

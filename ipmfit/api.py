@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ipmfit.messages import InputError, listed
 from ipmfit.pipeline.on_demand import TablesOnDemand
-from ipmfit.pipeline.plan import plan_for
+from ipmfit.pipeline.plan import Plan, plan_for
 from ipmfit.pipeline.results import Results
 from ipmfit.pipeline.store import write_table
 from ipmfit.spec.loading import analysis_from_settings
+
+if TYPE_CHECKING:
+    from ipmfit.pipeline.improving import Improvement
 
 
 def analyse(data: pd.DataFrame | None = None, /, **settings: Any) -> Results:
@@ -29,21 +32,35 @@ def analyse(data: pd.DataFrame | None = None, /, **settings: Any) -> Results:
     if "report" in settings:
         raise InputError("`analyse` writes no report.", fix="Draw figures with `.plot(...)`, or use `ipmfit run`.")
     with TemporaryDirectory(prefix="ipmfit-") as name:
-        folder = Path(name)
-        if data is not None:
-            census = settings.get("census") or {}
-            if not isinstance(census, Mapping) or "files" in census:
-                raise InputError("the census is given twice.", fix="Beside a data frame, `census` holds only settings.")
-            settings["census"] = {**census, "files": _stored(data, folder / "data.parquet")}
-        if isinstance(tables := settings.get("tables"), Mapping):
-            settings["tables"] = {
-                key: {"files": _stored(table, folder / f"table-{number}.parquet")}
-                if hasattr(table, "columns")
-                else table
-                for number, (key, table) in enumerate(tables.items(), 1)
-            }
-        plan = plan_for(analysis_from_settings(_plain(settings) | {"report": False}), Path("analyse()"))
-        return Results(TablesOnDemand(plan))
+        return Results(TablesOnDemand(_planned(data, settings, Path(name), "analyse()")))
+
+
+def improve(data: pd.DataFrame | None = None, /, **settings: Any) -> "Improvement":
+    """Search for better models of the fitted rates, as `ipmfit improve` does. It takes what `analyse` takes:
+
+    better = improve(plants)
+    print(better)
+    analyse(plants, rates=better.rates)
+    """
+    from ipmfit.pipeline.improving import improve_plan
+
+    with TemporaryDirectory(prefix="ipmfit-") as name:
+        return improve_plan(_planned(data, settings, Path(name), "improve()"))
+
+
+def _planned(data: pd.DataFrame | None, settings: dict[str, Any], folder: Path, caller: str) -> Plan:
+    """Data frames are stored in `folder`, and read from there like any census."""
+    if data is not None:
+        census = settings.get("census") or {}
+        if not isinstance(census, Mapping) or "files" in census:
+            raise InputError("the census is given twice.", fix="Beside a data frame, `census` holds only settings.")
+        settings["census"] = {**census, "files": _stored(data, folder / "data.parquet")}
+    if isinstance(tables := settings.get("tables"), Mapping):
+        settings["tables"] = {
+            key: {"files": _stored(table, folder / f"table-{number}.parquet")} if hasattr(table, "columns") else table
+            for number, (key, table) in enumerate(tables.items(), 1)
+        }
+    return plan_for(analysis_from_settings(_plain(settings) | {"report": False}), Path(caller))
 
 
 def _stored(frame: pd.DataFrame, path: Path) -> str:

@@ -12,6 +12,7 @@ from ipmfit.commands.check import check
 from ipmfit.commands.example import example
 from ipmfit.commands.explain import explain
 from ipmfit.commands.export import export
+from ipmfit.commands.improve import improve
 from ipmfit.commands.init import init
 from ipmfit.commands.run import run
 from ipmfit.commands.schema import schema
@@ -37,7 +38,7 @@ def ipmfit(
     """
 
 
-for command in (init, check, run, explain, export, simulate, example, schema):
+for command in (init, check, run, improve, explain, export, simulate, example, schema):
     app.command()(command)
 
 

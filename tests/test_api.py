@@ -10,7 +10,7 @@ import ipmfit
 
 
 def test_the_public_names_are_few():
-    assert dir(ipmfit) == ["InputError", "Results", "__version__", "analyse", "snakefile"]
+    assert dir(ipmfit) == ["InputError", "Results", "__version__", "analyse", "improve", "snakefile"]
 
 
 def test_a_data_frame_gives_what_its_file_gives(tmp_path):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ipmfit.commands.writing import quoted, write_new
 from ipmfit.messages import LIKELY_MISTAKES, InputError, counted, gravest_first
 
 _MOST_WARNINGS = 2
@@ -28,7 +29,7 @@ def init(
     if target.is_dir():
         target /= name
     text = draft_analysis(paths, target.parent)
-    _write_new(target, text)
+    write_new(target, text)
     doubts = text.count(MARK)
     if doubts:
         print(f"Wrote {target}. Look at the {counted(doubts, 'line')} marked {MARK[:-1]}.")
@@ -38,8 +39,7 @@ def init(
         print(_first_look(target))
     except InputError as fault:
         print(f"As drafted, the census cannot be read yet:\n{fault}")
-    quoted = f'"{target}"' if " " in str(target) else target
-    print(f"Next: `ipmfit check {quoted}`, and then `ipmfit run {quoted}`.")
+    print(f"Next: `ipmfit check {quoted(target)}`, and then `ipmfit run {quoted(target)}`.")
 
 
 def _first_look(draft: Path) -> str:
@@ -55,16 +55,3 @@ def _first_look(draft: Path) -> str:
     mistakes = [notice for notice in gravest_first(census.notices) if notice.code in LIKELY_MISTAKES]
     lines += [f"[{notice.code}] {notice.message}" for notice in mistakes[:_MOST_WARNINGS]]
     return "\n".join(lines)
-
-
-def _write_new(target: Path, text: str) -> None:
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with target.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        fix = "Name another file with `--out`, or move this one away."
-        raise InputError("this file exists already, and is left as it is.", place=str(target), fix=fix) from None
-    except OSError as error:
-        fix = "Name another place with `--out`."
-        raise InputError(f"the draft cannot be written ({error.strerror}).", place=str(target), fix=fix) from None

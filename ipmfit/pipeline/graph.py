@@ -50,9 +50,11 @@ def _resamples(plan: Plan) -> bool:
 
 
 def _has_choices(plan: Plan) -> bool:
-    analysis = plan.analysis
-    candidates = any(isinstance(rate, FitSpec) and rate.candidates for rate in analysis.rates.values())
-    return candidates or bool(analysis.along) or bool(analysis.census and analysis.census.layout != "transitions")
+    return _has_data(plan) or bool(plan.analysis.along)
+
+
+def _has_rivals(plan: Plan) -> bool:
+    return _has_data(plan) and _has_report(plan)
 
 
 def _has_year_kernels(plan: Plan) -> bool:
@@ -72,6 +74,7 @@ STAGES = {
     "kernel": Stage("building the kernel", ("mesh",)),
     "eviction": Stage("measuring eviction", ("mesh",)),
     "choices": Stage("trying other choices", ("mesh",), ("along",), _has_choices),
+    "rivals": Stage("trying models that fit about as well", ("choices",), (), _has_rivals),
     "resample": Stage("resampling", ("mesh",), ("bootstrap",), _resamples),
     "bootstrap": Stage("making the interval", ("resample",), (), _resamples),
     "analysis": Stage("analysing the kernel", ("mesh", "resample"), ("projection", "scenarios", "bootstrap", "risk")),
@@ -85,7 +88,7 @@ STAGES = {
     "history": Stage("checking against past years", ("mesh",), ("bootstrap",), _has_census),
     "summary": Stage(
         "gathering the results",
-        ("census", "fit", "mesh", "kernel", "eviction", "choices", "bootstrap", *_QUESTIONS),
+        ("census", "fit", "mesh", "kernel", "eviction", "choices", "rivals", "bootstrap", *_QUESTIONS),
         ("report",),
     ),
     "figures": Stage("drawing the figures", ("summary",), (), _has_report),

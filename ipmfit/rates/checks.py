@@ -5,7 +5,7 @@ from false alarms, and the second keeps large ones from trivial alarms.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -14,14 +14,16 @@ from ipmfit.rates.design import natural_spline
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.regression import Regression
 from ipmfit.rates.residuals import sizes_of
-from ipmfit.spec.expressions import Name, names, source
-from ipmfit.spec.formulas import is_smooth, random_source
+from ipmfit.spec.rates import LIFELONG
 from ipmfit.types import Array
 
 _CHANCE = 0.005  # for each of the ten or so tests of a default model
-_FEWEST_ROWS = 20
+FEWEST_ROWS = 20
 _MISFIT_IN_SDS, _MISFIT_OF_COUNTS = 0.06, 0.05
 _RATIO_OF_SDS, _SKEW, _KURTOSIS, _DISPERSION = 1.2, 0.35, 0.8, 1.3
+LACK_OF_FIT, VARIANCE, SHAPE, OVERDISPERSION = "lack-of-fit", "growth-variance", "growth-shape", "overdispersion"
+# Maximum likelihood makes these families match the mean of the data. Any other may trade it for a better tail.
+_FIT_THE_MEAN = ("normal", "binomial", "poisson", "quasi-poisson", "truncated-poisson")
 
 
 @dataclass(frozen=True)
@@ -31,18 +33,18 @@ class Check:
     p_value: float
     flagged: bool
     finding: str
-    mend: dict[str, str] = field(default_factory=dict)  # the keys to change in the rate's entry
 
 
 def check_fit(fit: Regression, residuals: Array, *, gives_sizes: bool) -> Iterator[Check]:
     sizes = sizes_of(fit)
-    if len(residuals) < _FEWEST_ROWS or fit.separated:
+    if len(residuals) < FEWEST_ROWS or fit.separated:
         return
-    varied = sizes is not None and len(np.unique(sizes)) >= 4
-    if sizes is not None and varied:
-        yield from _lack_of_fit(fit, sizes)
+    if sizes is not None and len(np.unique(sizes)) < 4:
+        sizes = None
+    if tests := list(_tests_of_the_mean(fit, sizes)):
+        yield max(tests, key=lambda check: (check.flagged, -check.p_value))
     if gives_sizes:
-        if sizes is not None and varied:
+        if sizes is not None:
             check, spread = _variance(fit, sizes, residuals)
             yield check
             if check.flagged:  # or a changing sd would pass for heavy tails
@@ -59,10 +61,8 @@ def _smooth_terms(sizes: Array) -> Array:
 
 
 def _score_test(fit: Regression, added: Array, scores: Array, weights: Array) -> tuple[float, float, Array]:
-    """For further terms: the statistic, its p-value, and the change that they would make to the linear predictor."""
-    root = np.sqrt(weights)[:, None]
-    added = added - fit.bases[0] @ np.linalg.lstsq(root * fit.bases[0], root * added)[0]
-    _, strengths, directions = np.linalg.svd(root * added, full_matrices=False)
+    """For further terms: the statistic, its p-value, and the coefficients' change times those terms."""
+    _, strengths, directions = np.linalg.svd(np.sqrt(weights)[:, None] * added, full_matrices=False)
     new = strengths > 1e-7 * np.sqrt(weights.sum())
     if not new.any():
         return 0.0, 1.0, np.zeros(len(scores))
@@ -75,51 +75,59 @@ def _score_test(fit: Regression, added: Array, scores: Array, weights: Array) ->
     return float(pulls @ pulls), float(special.chdtrc(new.sum(), statistic)), added @ pulls
 
 
-def _lack_of_fit(fit: Regression, sizes: Array) -> Iterator[Check]:
+def _beyond(fitted: Array, added: Array, weights: Array) -> Array:
+    """What the added terms have that the fitted ones do not."""
+    root = np.sqrt(weights)[:, None]
+    return np.asarray(added - fitted @ np.linalg.lstsq(root * fitted, root * added)[0])
+
+
+def _within_individuals(fit: Regression, terms: Array, weights: Array) -> Array:
+    """With a lifelong effect, those that grow well are the large ones, which bends the cloud of sizes though the rate
+    is straight. So only an individual's own changes of size can show a curve."""
+    if LIFELONG not in fit.observed.random:
+        return terms
+    individual = fit.observed.random[LIFELONG][0]
+    sums = np.column_stack([np.bincount(individual, weights * column) for column in terms.T])
+    return np.asarray(terms - (sums / np.bincount(individual, weights)[:, None])[individual])
+
+
+def _tests_of_the_mean(fit: Regression, sizes: Array | None) -> Iterator[Check]:
+    """Whether the formula misses a curve; and whether the family, as it was fitted, misses the mean of the data."""
     family, values = FAMILIES[fit.rate.family], fit.values_by_row()
+    if sizes is None and family.name in _FIT_THE_MEAN:
+        return
+    count = len(fit.observed.y)
     scores, information = fit.derivatives_by_row()
-    weights = np.broadcast_to(information[0, 0], len(sizes))
+    score, weights = scores[0], np.broadcast_to(information[0, 0], count)
     if not family.log_concave:  # its curvature may be negative, so take the expected one
-        weights = np.mean((scores[0] * values[1]) ** 2) / np.broadcast_to(values[1], len(sizes)) ** 2
+        weights = np.mean((score * values[1]) ** 2) / np.broadcast_to(values[1], count) ** 2
     if family.name == "quasi-poisson":
-        dispersion = np.mean(scores[0] ** 2 / weights)
-        scores, weights = [scores[0] / dispersion], weights / dispersion
-    statistic, chance, change = _score_test(fit, _smooth_terms(sizes), scores[0], weights)
-    now, (nudged, step) = family.mean(*values), family.nudged(tuple(values), 0, 1e-4)
-    gap = float(np.sqrt(np.mean(((family.mean(*nudged) - now) / step * change) ** 2)))
-    effect = float(np.sqrt(statistic / fit.observed.trials.sum()))
-    matters = effect > _MISFIT_IN_SDS and (
-        family.continuous or family.name == "binomial" or gap > _MISFIT_OF_COUNTS * np.mean(now)
-    )
-    squared = _score_test(fit, ((sizes - sizes.mean()) / sizes.std())[:, None] ** 2, scores[0], weights)[0]
-    finding = (
-        f"`{fit.rate.designs[0].formula}` misses a curve in the data: it is off by {gap:.2g} on average, where the "
-        f"mean of `{fit.name}` is {np.mean(now):.3g}."
-    )
-    mend = {"fit": _curved(fit, square=squared > 0.8 * statistic)}
-    yield Check("lack-of-fit", effect, chance, chance < _CHANCE and matters, finding, mend)
+        dispersion = np.mean(score**2 / weights)
+        score, weights = score / dispersion, weights / dispersion
+    mean = np.broadcast_to(family.mean(*values), count)
+    nudged, step = family.nudged(tuple(values), 0, 1e-4)
+    slope = (family.mean(*nudged) - mean) / step  # of the mean in the linear predictor
 
+    def judged(statistic: float, chance: float, gaps: Array, fault: str) -> Check:
+        gap, effect = float(np.sqrt(np.mean(gaps**2))), float(np.sqrt(statistic / fit.observed.trials.sum()))
+        is_count = not family.continuous and family.name != "binomial"
+        matters = effect > _MISFIT_IN_SDS and (not is_count or gap > _MISFIT_OF_COUNTS * mean.mean())
+        finding = f"{fault}: it is off by {gap:.2g} on average, where the mean of `{fit.name}` is {mean.mean():.3g}."
+        return Check(LACK_OF_FIT, effect, chance, chance < _CHANCE and matters, finding)
 
-def _curved(fit: Regression, *, square: bool) -> str:
-    """The same formula, with more freedom in size."""
-    formula, rows = fit.rate.formula, fit.observed.rows
-    size = "size" if "size" in rows and rows.has("size").all() else "parent_size"
-    assert formula.response is not None
-    own = [term for term in formula.terms if len(term) == 1 and names(term[0]) == [size]]
-    columns = sum(size in name and ":" not in name for name in fit.rate.terms[0])
-    straight = own in ([], [(Name(size),)])
-    if any(is_smooth(term[0]) for term in own):
-        terms = [f"s({size}, k = {min(2 * (columns + 1), 40)})"]
-    elif square and straight:
-        terms = [f"{size} + I({size}^2)"]
-    elif any((Name(size),) in random.terms for random in formula.random_terms):
-        terms = [f"s({size})"]  # which can stand beside a random slope, as ns() cannot
-    else:
-        terms = [f"ns({size}, {max(4, columns + 2)})"]
-    terms += [":".join(map(source, term)) for term in formula.terms if term not in own]
-    terms += [f"offset({source(offset)})" for offset in formula.offsets]
-    terms += map(random_source, formula.random_terms)
-    return f"{source(formula.response)} ~ {' + '.join(terms)}"
+    formula = fit.rate.designs[0].formula
+    curves = np.zeros((count, 0)) if sizes is None else _smooth_terms(sizes)
+    if sizes is not None:
+        fitted, added = (_within_individuals(fit, terms, weights) for terms in (fit.bases[0], curves))
+        statistic, chance, change = _score_test(fit, _beyond(fitted, added, weights), score, weights)
+        yield judged(statistic, chance, slope * change, f"`{formula}` misses a curve in the data")
+    if family.name not in _FIT_THE_MEAN:
+        # Each row's departure from its mean, in units that are proportional to its spread.
+        unit = np.maximum(np.abs(slope) / np.sqrt(np.maximum(weights, 1e-300)), 1e-300)
+        unit = unit * np.sqrt(np.mean(((fit.observed.y - mean) / unit) ** 2))
+        terms = np.column_stack([np.ones(count), _within_individuals(fit, curves, unit**-2) if curves.size else curves])
+        statistic, chance, change = _score_test(fit, terms, (fit.observed.y - mean) / unit, np.ones(count))
+        yield judged(statistic, chance, unit * change, f"The {family.name} fit of `{formula}` misses the data's mean")
 
 
 def _variance(fit: Regression, sizes: Array, residuals: Array) -> tuple[Check, Array]:
@@ -136,13 +144,7 @@ def _variance(fit: Regression, sizes: Array, residuals: Array) -> tuple[Check, A
         f"The spread of `{fit.name}` is {ratio:.2g} times as large at size {sizes[most]:.3g} as at size "
         f"{sizes[least]:.3g}, beyond what the model allows."
     )
-    if not fit.family.formula_keys:  # the exponential family has no spread of its own
-        mend = {"family": "gamma", "sd": "~ size"}
-    elif fit.constant[1] and abs(slopes[2]) / 4 < abs(slopes[1]):
-        mend = {"sd": "~ size"}
-    else:
-        mend = {"sd": f"~ ns(size, {len(fit.rate.terms[1]) + 2})"}
-    return Check("growth-variance", ratio, chance, chance < _CHANCE and ratio > _RATIO_OF_SDS, finding, mend), spread
+    return Check(VARIANCE, ratio, chance, chance < _CHANCE and ratio > _RATIO_OF_SDS, finding), spread
 
 
 def _shape(fit: Regression, residuals: Array) -> Check:
@@ -155,11 +157,7 @@ def _shape(fit: Regression, residuals: Array) -> Check:
         f"The residuals of `{fit.name}` do not have the shape of the {fit.rate.family} family: their skewness is "
         f"{skew:.2f} and their excess kurtosis {kurtosis:.2f}, where 0 is expected."
     )
-    # A t fitted to skewed sizes would move their mean, and λ with it.
-    symmetric = not skewed and kurtosis > 0 and fit.rate.family != "t"
-    available = fit.rate.family != "sinh-arcsinh"
-    mend = {"family": "t" if symmetric else "sinh-arcsinh"} if available else {}
-    return Check("growth-shape", skew if skewed else kurtosis, min(chances), skewed or tailed, finding, mend)
+    return Check(SHAPE, skew if skewed else kurtosis, min(chances), skewed or tailed, finding)
 
 
 def _overdispersion(fit: Regression) -> Check:
@@ -171,6 +169,6 @@ def _overdispersion(fit: Regression) -> Check:
     ratio = float(np.sum(weights * scores[0] ** 2 / variances) / weights.sum() * rows / freedom)
     degrees = 2 * weights.sum() ** 2 / np.sum(weights**2 * (2 + 1 / variances))
     chance = float(special.chdtrc(degrees, degrees * ratio))
-    finding = f"The counts of `{fit.name}` vary {ratio:.2g} times as much as the {fit.rate.family} family allows."
-    mend = {} if fit.rate.trials else {"family": fit.rate.family.replace("poisson", "negative-binomial")}
-    return Check("overdispersion", ratio, chance, chance < _CHANCE and ratio > _DISPERSION, finding, mend)
+    times = f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}"
+    finding = f"The counts of `{fit.name}` vary {times} times as much as the {fit.rate.family} family allows."
+    return Check(OVERDISPERSION, ratio, chance, chance < _CHANCE and ratio > _DISPERSION, finding)

@@ -15,7 +15,7 @@ from ipmfit.report.rounding import Quantity, brief, decimals_apart, decimals_for
 from ipmfit.report.space import Axis, Space
 from ipmfit.report.words import spaced
 
-_MOST_FEATURED = 4
+MOST_FEATURED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +127,9 @@ class View:
             whole = [ALL] if ALL in others else []
             return [self.of(name) for name in dict.fromkeys([*asked, *whole])]
         solved = self.tables["mesh_choice"]
-        if len(solved) > _MOST_FEATURED:
+        if len(solved) > MOST_FEATURED:
             solved = solved.sort_values("lambda", kind="stable").iloc[[0, -1]]
-        return [self.of(name) for name in (*solved["group"], *others[:_MOST_FEATURED])]
+        return [self.of(name) for name in (*solved["group"], *others[:MOST_FEATURED])]
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:

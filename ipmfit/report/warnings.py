@@ -12,6 +12,7 @@ from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.wording import LogScale, for_animals, is_of_animals, log_scale
 
 MOST_SHOWN = 5
+_SAME_REMEDY = "The same remedy."
 
 
 def reworded(warnings: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
@@ -57,11 +58,14 @@ def alike_warnings(warnings: pd.DataFrame) -> list[pd.DataFrame]:
 def warning_lines(warnings: pd.DataFrame) -> Iterator[str]:
     """The finding and the remedy of each of the gravest, and a line that says where the rest are."""
     alike = alike_warnings(warnings)
+    remedy = ""  # the misfits of one rate share theirs, which is long
     for rows in alike[:MOST_SHOWN]:
         first = rows.iloc[0]
         yield f"Warning [{first['code']}]{_where(list(rows['group']))}: {first['finding']}"
         if first["remedy"]:
-            yield f"    {first['remedy']}"
+            is_repeated = first["remedy"] == remedy and len(remedy) > len(_SAME_REMEDY)
+            yield f"    {_SAME_REMEDY if is_repeated else first['remedy']}"
+        remedy = first["remedy"]
     if rest := alike[MOST_SHOWN:]:
         codes = dict.fromkeys(rows["code"].iloc[0] for rows in rest)
         yield f"Warnings not shown: {len(rest):,} ({listed(codes, 8)}). All are in warnings.parquet, and in any report."

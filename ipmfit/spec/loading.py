@@ -28,6 +28,12 @@ _WANTED = {
 
 def analysis_from_yaml(text: str, name: str) -> Analysis:
     """Validate the text of an analysis file. `name` is how messages refer to the file."""
+    settings, lines = settings_from_yaml(text, name)
+    return analysis_from_settings(settings, name, lines)
+
+
+def settings_from_yaml(text: str, name: str) -> tuple[dict[str, Any], Lines]:
+    """The keys as plain data, and the line of each."""
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.YAMLError as error:
@@ -42,7 +48,7 @@ def analysis_from_yaml(text: str, name: str) -> Analysis:
     if not isinstance(root, yaml.MappingNode):
         raise InputError("this is not an analysis file.", place=name, fix="`ipmfit init CENSUS_FILE` drafts one.")
     reader = _Reader(name)
-    return analysis_from_settings(reader.value(root, ()), name, reader.lines)
+    return reader.value(root, ()), reader.lines
 
 
 def analysis_from_settings(settings: Mapping[str, Any], name: str = "", lines: Lines | None = None) -> Analysis:

@@ -50,7 +50,6 @@ rule fit:
                 "rate_residuals",
                 "rate_bins",
                 "rate_checks",
-                "rate_remedies",
             ],
         ),
     log:
@@ -127,15 +126,34 @@ rule eviction:
 
 
 rule choices:
-    """λ under other candidate models, readings of `lost` and covariates."""
+    """The remedies for misfits, and λ under other candidate models, readings of `lost` and covariates."""
     input:
-        reads("choices", files=[*CENSUS, *MODEL, "candidate_scores"]),
+        reads("choices", files=[*CENSUS, *MODEL, "candidate_scores", "rate_checks"]),
     output:
-        writes("choices", where_they_apply=["candidates", "lost", "along"]),
+        writes("choices", where_they_apply=["rate_remedies", "candidates", "lost", "along"]),
     log:
         wiring.log("choices"),
     params:
         command=wiring.command("choices"),
+    resources:
+        mem_mb=wiring.memory(1500),
+        runtime=60,
+    conda:
+        "../envs/ipmfit.yaml"
+    shell:
+        "{params.command:q}"
+
+
+rule rivals:
+    """λ under the models that the data support about equally."""
+    input:
+        reads("rivals", files=[*CENSUS, *MODEL, "rate_remedies"]),
+    output:
+        writes("rivals", where_they_apply=["rivals"]),
+    log:
+        wiring.log("rivals"),
+    params:
+        command=wiring.command("rivals"),
     resources:
         mem_mb=wiring.memory(1500),
         runtime=60,

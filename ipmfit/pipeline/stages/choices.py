@@ -1,8 +1,10 @@
-"""λ under each candidate model, under both readings of `lost`, and along covariates."""
+"""λ with the remedy for each misfit, under each candidate model and both readings of `lost`, and along covariates."""
 
 import numpy as np
 
 from ipmfit.diagnostics.choices import growth_rate_with, reading_of_lost, values_along, with_lost_as
+from ipmfit.diagnostics.search.remedies import misfits
+from ipmfit.diagnostics.search.vetting import Solution
 from ipmfit.messages import Notice
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
@@ -15,6 +17,7 @@ from ipmfit.uncertainty.delta import standard_error
 def run(job: Job) -> None:
     groups, covariances = stored.groups(job), stored.covariances(job)
     for own in stored.solved(job):
+        _misfits(job, own, groups[own.group])
         if own.model.density_dependent:
             continue
         group, matrix = groups[own.group], covariances.get(own.group, np.zeros((0, 0)))
@@ -31,6 +34,21 @@ def run(job: Job) -> None:
             numbers = [value if isinstance(value, float) else np.nan for value in values]
             rows = {"covariate": name, "level": list(map(label, values)), "value": numbers}
             job.add("along", rows | {"lambda": own.solver.growth_rates(own.model, batch)[0]}, own.group)
+
+
+def _misfits(job: Job, own: stored.Solved, group: Group) -> None:
+    if not job.has("rate_checks"):
+        return
+    checks = job.read("rate_checks")
+    failed = checks[checks["flagged"] & (checks["group"] == own.group)]
+    if failed.empty:
+        return
+    present = Solution(own.refitted(job, group), own.model, own.estimate, own.space, own.value)
+    for rate, rows in failed.groupby("rate", sort=False):
+        findings = dict(zip(rows["check"], rows["finding"], strict=True))
+        notices, remedies = misfits(job.analysis, present, str(rate), findings)
+        job.add("rate_remedies", remedies, own.group)
+        job.warn(own.group, *notices)
 
 
 def _candidates(job: Job, own: stored.Solved, group: Group, se: float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.diagnostics.pitfalls import pitfalls
-from ipmfit.diagnostics.suitability import misfits, recruitment_notices
+from ipmfit.diagnostics.suitability import recruitment_notices
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
 from ipmfit.rates.checks import check_fit
@@ -48,7 +48,6 @@ def _store(job: Job, group: str, fit: Fit) -> None:
 
 
 def _check(job: Job, group: str, fit: Fit) -> None:
-    flagged = []
     for regression in fit.regressions:
         name, residuals = regression.name, residual_table(regression)
         job.add("rate_residuals", residuals, group)
@@ -56,10 +55,10 @@ def _check(job: Job, group: str, fit: Fit) -> None:
         checks = list(
             check_fit(regression, residuals["residual"].to_numpy(), gives_sizes=name in fit.model.distributions)
         )
-        rows = [(name, check.check, check.effect, check.p_value, bool(check.flagged)) for check in checks]
+        rows = [
+            (name, check.check, check.effect, check.p_value, bool(check.flagged), check.finding) for check in checks
+        ]
         if rows:
-            job.add("rate_checks", pd.DataFrame(rows, columns=["rate", "check", "effect", "p_value", "flagged"]), group)
-        flagged += [(name, check) for check in checks if check.flagged]
-    notices, remedies = misfits(job.analysis, fit, flagged)
-    job.add("rate_remedies", remedies, group)
-    job.warn(group, *notices, *recruitment_notices(job.analysis, fit))
+            columns = ["rate", "check", "effect", "p_value", "flagged", "finding"]
+            job.add("rate_checks", pd.DataFrame(rows, columns=columns), group)
+    job.warn(group, *recruitment_notices(job.analysis, fit))

@@ -97,6 +97,7 @@ PANELS = {
     "predicted_growth": Panel(years.predicted_growth, years.has_predictions),
     "predicted_sizes": Panel(years.predicted_sizes, _with("prediction_sizes")),
     "history": Panel(years.history, years.has_history),
+    "rivals": Panel(uncertainty.rivals, uncertainty.has_rivals),
     "bootstrap": Panel(uncertainty.bootstrap, uncertainty.has_replicates),
     "variance_sources": Panel(uncertainty.variance_sources, _with("variance_sources")),
     "mesh_convergence": Panel(numerics.mesh_convergence, numerics.has_mesh),

@@ -39,6 +39,7 @@ RECIPES = {
     ),
     "environment-scenarios": Recipe("environment", "Long-run growth under each scenario", ("environment_scenarios",)),
     "crowding": Recipe("environment", "Numbers in other environments", ("population_along", "population_scenarios")),
+    "rivals": Recipe("choices", "λ under other models", ("rivals",)),
     "groups": Recipe("groups", "The groups", ("groups",)),
     "rates-by-group": Recipe("groups", "Vital rates by group", ("rate_by_group",), 3),
     "census": Recipe("data", "The census", ("census_numbers", "census_sizes")),

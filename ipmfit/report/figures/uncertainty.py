@@ -1,12 +1,13 @@
-"""The bootstrap distribution of λ, and where its variance comes from."""
+"""The bootstrap distribution of λ, where its variance comes from, and λ under other models."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ipmfit.messages import counted
 from ipmfit.report.figures import style
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.rounding import percent, with_interval
+from ipmfit.report.rounding import between, percent, with_interval
 from ipmfit.report.view import View
 from ipmfit.report.words import INTERVALS, level
 
@@ -64,3 +65,29 @@ def variance_sources(ax: Axes, view: View) -> Drawn:
         f"The largest share of the variance, {percent(first['share'])}, is {view.labels.rate(first['rate'])}.",
         inches,
     )
+
+
+def has_rivals(view: View) -> bool:
+    return view.has("rivals") and view.quantity("lambda").known
+
+
+def rivals(ax: Axes, view: View) -> Drawn:
+    rows, found = view["rivals"], view.quantity("lambda")
+    names = rows["rate"].map(view.labels.rate, na_action="ignore").fillna("several rates")
+    order = list(dict.fromkeys(names))
+    style.frame(ax, view.labels.growth_rate)
+    inches = style.named_rows(ax, order)
+    others = ax.plot(rows["lambda"], names.map(order.index), "o", color=style.INK, markerfacecolor="none", markersize=4)
+    entries: list[tuple[Artist, str]] = [(others[0], "another model")]
+    entries.append((ax.axvline(found.estimate, color=style.BLUE), "this analysis"))
+    if found.bounded:
+        entries.append((ax.axvspan(found.lower, found.upper, color=style.FILL, linewidth=0, zorder=0), "its interval"))
+    low, high = ax.get_xlim()
+    if low - 2 * (high - low) < 1 < high + 2 * (high - low):
+        entries.append((ax.axvline(1, **style.series(1, linewidth=1)), "λ = 1"))
+    style.number_axis(ax.xaxis)
+    style.legend(ax, entries)
+    caption = (
+        "λ under other models that predict held-out individuals about as well, or better, by the rate that differs."
+    )
+    return Drawn(caption, f"Under {counted(len(rows), 'other model')}, λ lies {between(rows['lambda'])}.", inches)

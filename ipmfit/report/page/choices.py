@@ -1,10 +1,11 @@
 """How much λ depends on our choices, beside its sampling error."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from ipmfit.report.claims import interval_name, wider_intervals
+from ipmfit.messages import counted
+from ipmfit.report.claims import direction, interval_name, varies, wider_intervals
 from ipmfit.report.page.blocks import Block, Cell, Scale, Table, Text, group_heading
 from ipmfit.report.rounding import Quantity, decimals_for, fixed, limits, shown_change
 from ipmfit.report.view import View
@@ -65,9 +66,54 @@ def _modelling(view: View) -> Iterator[Alternative]:
         behind = f"{'ΔAIC' if row['criterion'] == 'aic' else 'Δ deviance'} {fixed(row['difference'], 1)}"
         topic = f"Model of {view.labels.rate(row['rate'])}"
         yield Alternative(topic, used, f"{row['model']} ({behind})", row["lambda"], row["difference"] < _SUPPORTED)
-    for row in view.rows("rate_remedies").to_dict("records"):
+    remedies = {row["rate"]: row for row in view.rows("rate_remedies").to_dict("records")}  # its checks share one
+    for row in remedies.values():
         value = view.quantity("lambda").estimate + row["change"]
         yield Alternative(f"Fit of {view.labels.rate(row['rate'])}", "fails a check", row["setting"], value)
+    yield from _rivals(view, skipped=remedies)
+
+
+def _rivals(view: View, skipped: Collection[str]) -> Iterator[Alternative]:
+    """For each rate, and for several together, the model that moves λ most. The figure has them all."""
+    if not view.has("rivals"):
+        return
+    rows = view["rivals"]
+    gaps = (rows["lambda"] - view.quantity("lambda").estimate).abs()
+    for row in rows.loc[gaps.groupby(rows["rate"], sort=False).idxmax()].to_dict("records"):
+        if row["rate"] not in skipped:
+            yield Alternative(f"Shape of {view.labels.rate(row['rate'])}", "as fitted", row["model"], row["lambda"])
+    several = rows[rows["rate"].isna()]
+    if len(several):
+        ends = {several["lambda"].max(): "the highest", several["lambda"].min(): "the lowest"}
+        for value, end in sorted(ends.items()):
+            other = f"{end} combination" if len(ends) > 1 else "the other models together"
+            yield Alternative("Several rates", "as fitted", other, value)
+
+
+def _verdict_under_rivals(view: View, decimals: int) -> list[Block]:
+    """Whether the conclusion would stand under each model, with an interval as wide as this one."""
+    if not view.has("rivals"):
+        return []
+    values, found = view["rivals"]["lambda"], view.quantity("lambda")
+    low, high = (fixed(value, decimals) for value in (values.min(), values.max()))
+    told = f"Under {counted(len(values), 'other model')} that the data support about as well, or better, λ is "
+    told += f"{low}." if low == high else f"from {low} to {high}."
+    if varies(view):  # the verdict is about the long run, and these are in average conditions
+        return [Text(told)]
+    if not found.bounded:
+        found = Quantity(found.estimate, found.estimate, found.estimate)
+    here = direction(found)
+    there = [direction(Quantity(*(limit + value - found.estimate for limit in found))) for value in values]
+    differing = sum(other != here for other in there)
+    if here is None and differing:
+        told += f" This analysis shows neither growth nor decline, but {differing:,} of them would show one."
+    elif here is None:
+        told += " None of them shows growth or decline either."
+    elif differing:
+        told += f" The verdict of {here} does not survive under {differing:,} of them."
+    else:
+        told += f" The verdict of {here} survives under every one."
+    return [Text(told)]
 
 
 def choices(view: View) -> list[Block]:
@@ -80,7 +126,12 @@ def choices(view: View) -> list[Block]:
     if not found.bounded:
         largest = max(abs(other.value - found.estimate) for other in others if other.reasonable)
         decimals = min(max(decimals, decimals_for(largest, 1)), 5)
-    return [*group_heading(view), Text(_moral(view, others, decimals)), _table(view, others, decimals)]
+    return [
+        *group_heading(view),
+        Text(_moral(view, others, decimals)),
+        _table(view, others, decimals),
+        *_verdict_under_rivals(view, decimals),
+    ]
 
 
 def _table(view: View, others: list[Alternative], decimals: int) -> Table:
