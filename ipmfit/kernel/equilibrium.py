@@ -196,6 +196,23 @@ def _even(space: StateSpace) -> Array:
     return (np.arange(space.states) < space.sized.stop) / space.sized.stop
 
 
+def when_rare(
+    model: Model, parameters: Array, space: StateSpace, changes: Sequence[Change] = (), number: float = 1e-9
+) -> Array:
+    """The parameters with the totals of next to nobody."""
+    with np.errstate(all="ignore"):
+        return at_population(model, parameters, space, np.tile(number * _even(space), (len(parameters), 1)), changes)
+
+
+def growth_when_rare(model: Model, parameters: Array, space: StateSpace, changes: Sequence[Change] = ()) -> Array:
+    """λ with no crowding. It is infinite where it keeps rising as numbers fall, as under total(seeds)^-0.33."""
+    rare, rarer = (
+        growth_rates(model, when_rare(model, parameters, space, changes, number), space, changes)
+        for number in (1e-9, 1e-15)
+    )
+    return np.where(rarer > 1.001 * rare, np.inf, rare)
+
+
 def extreme_growth_rates(
     model: Model, parameters: Array, space: StateSpace, changes: Sequence[Change] = ()
 ) -> list[Array]:

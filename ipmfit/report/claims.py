@@ -20,7 +20,7 @@ from ipmfit.report.rounding import (
     with_interval,
 )
 from ipmfit.report.view import View
-from ipmfit.report.words import RISK_COVERS, level, threshold_words
+from ipmfit.report.words import LUCK_SOURCES, RISK_COVERS, level, start_words, threshold_words
 
 GROWTH, DECLINE = "growth", "decline"
 STEADY = "holds steady"
@@ -159,9 +159,32 @@ def long_run_sentences(view: View) -> Iterator[str]:
     if (rare := view.quantity("stochastic_lambda_when_rare")).known:
         decimals = decimals_apart(rare, 1, interval_decimals(rare))
         yield f"When it is rare, its stochastic growth rate is {with_interval(rare, decimals)} per {step}."
-    if view.has("risk"):
+    if view.has("luck_risk"):
+        yield luck_sentence(view)
+    elif view.has("risk"):
         yield risk_sentence(view)
     yield from break_even_sentences(view)
+
+
+def crowding_sentences(view: View) -> Iterator[str]:
+    """What the numbers of a density-dependent model cover."""
+    if (over_years := view.quantity("equilibrium_population_over_years")).bounded:
+        told = limits(over_years, max(interval_decimals(over_years), 0))
+        yield f"With variation among years, on which the effect of numbers rests, the equilibrium's interval is {told}."
+    if "area" in view.rows("long_run") and view.has("long_run"):
+        yield f"The numbers are {view['long_run']['area'].iloc[0]}."
+
+
+def luck_sentence(view: View) -> str:
+    source = next(source for source in reversed(LUCK_SOURCES) if source in set(view["luck_risk"]["source"]))
+    steps = int(view["luck_risk"]["step"].max())
+    first, *others = view.rows("luck_risk", source=source, step=steps).itertuples()
+    start = start_words(first.start, first.start_individuals)
+    risks = [f"die out is {chance(first.probability)}"]
+    risks += [f"that they fall below {threshold_words(row.threshold)} {chance(row.probability)}" for row in others]
+    return (
+        f"Within {view.labels.duration(steps)}, the risk that {start} {in_words(risks)}, with {LUCK_SOURCES[source]}."
+    )
 
 
 def risk_sources(view: View) -> list[str]:

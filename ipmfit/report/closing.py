@@ -3,7 +3,14 @@
 from collections.abc import Iterator
 
 from ipmfit.messages import counted
-from ipmfit.report.claims import growth_limits, interval_name, long_run_sentences, varies, wider_intervals
+from ipmfit.report.claims import (
+    crowding_sentences,
+    growth_limits,
+    interval_name,
+    long_run_sentences,
+    varies,
+    wider_intervals,
+)
 from ipmfit.report.rounding import Quantity, decimals_apart, fixed, interval_decimals, shown_change, with_interval
 from ipmfit.report.view import ALL, View
 from ipmfit.report.warnings import warning_lines
@@ -31,7 +38,7 @@ def closing_lines(view: View) -> Iterator[str]:
 
 def _answer(view: View) -> list[str]:
     if view.density_dependent:
-        lines = [f"Density dependent, so there is no one λ. {_equilibrium(view)}"]
+        lines = [f"Density dependent, so there is no one λ. {_equilibrium(view)}", *crowding_sentences(view)]
     else:
         lines = list(_growth(view)) if view.quantity("lambda").known else ["no λ"]
     if varies(view):

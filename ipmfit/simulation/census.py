@@ -28,14 +28,17 @@ def simulate_transitions(
     space: StateSpace,
     count: int,
     random: np.random.Generator,
+    *,
     varying: Collection[str] = (),
+    typical: Array | None = None,
 ) -> pd.DataFrame:
-    """From the stable distribution of the first step, with one parameter vector for each step.
+    """With a parameter vector for each step. It starts from the stable distribution of `typical`, or of the first.
 
     `varying` names the covariates that get a column, beside the factors and those that follow the population.
     """
-    stable = build_kernel(model, estimates[0][None], space).checked().dominant.stable[0]
-    events = read_events(model, estimates[0])
+    typical = estimates[0] if typical is None else typical
+    stable = build_kernel(model, typical[None], space).checked().dominant.stable[0]
+    events = read_events(model, typical)
     individuals = individuals_like(stable, space, count, random)
     ids, tagged, parts = np.arange(1, count + 1), count, []
     for year, estimate in enumerate(counted(estimates, "years"), FIRST_YEAR):

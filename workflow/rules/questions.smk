@@ -11,6 +11,9 @@ rule analysis:
             where_they_apply=[
                 "life_table",
                 "life_history_by_size",
+                "events",
+                "luck_by_size",
+                "founders",
                 "passage",
                 "passage_by_size",
                 "surfaces",
@@ -85,6 +88,12 @@ rule years:
                 "environment_scenario_risk",
                 "environment_along",
                 "break_even_along",
+                "mean_population_scenarios",
+                "mean_population_along",
+                "luck_risk",
+                "luck_population",
+                "founders_risk",
+                "founders_by_threshold",
             ],
         ),
     log:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipmfit.analysis.density.long_run import Fate, LongRun
-from ipmfit.messages import Notice, listed
+from ipmfit.messages import InputError, Notice, listed
 from ipmfit.types import Array
 
 _SEE = "See trajectories.parquet."
@@ -14,7 +14,7 @@ NOT_LINEAR = Notice(
     "density-dependent",
     "The rates depend on the population through total(), so there is no one λ, and no R0, generation time, damping "
     "ratio, transient index or sensitivity of λ.",
-    "Use `equilibrium_population` and the trajectories. For λ when rare, replace total() by a number.",
+    "Use `equilibrium_population`, `lambda_when_rare` and the trajectories.",
 )
 
 
@@ -70,6 +70,21 @@ def _fate_notice(fate: Fate, subject: str) -> Notice:
         ),
         "unsettled": Notice("unsettled", f"{subject} had not settled by the end of a long run.", _SEE),
     }[fate.outcome]
+
+
+def varying_notices(mean: float, when_rare: float, fault: InputError | None) -> Iterator[Notice]:
+    """Why a population in a varying environment has no long-run mean, or one of 0."""
+    if mean == 0:
+        finding = (
+            f"In the varying environment the population dies out: even when rare, its stochastic growth rate is "
+            f"{when_rare:.3f}."
+        )
+        yield Notice("extinction", finding, "Go by that and the risk, not by any equilibrium in average conditions.")
+    elif fault and np.isnan(mean):
+        yield _fate_notice(Fate("unsettled", fault=fault), "In the varying environment, the population")
+    elif np.isnan(mean):
+        finding = "In the varying environment, numbers were still rising or falling at the end of the long runs."
+        yield Notice("unsettled", f"{finding} There is no long-run mean to report.", "Go by the risk.")
 
 
 def persistence_notices(rare: Array, level: float) -> Iterator[Notice]:

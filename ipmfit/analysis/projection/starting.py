@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ipmfit.analysis.demography import Demography
+from ipmfit.analysis.density.area import on_the_models_area
 from ipmfit.analysis.projection.forward import Start, choose_start, start_notices
 from ipmfit.analysis.projection.permanent import permanent_notices
 from ipmfit.analysis.projection.subpopulations import subpopulations
@@ -17,4 +18,6 @@ def starting_point(analysis: Analysis, tables: Mapping[str, Rows], estimate: Dem
     environment = environment_names(analysis, {name: rows.frame.columns for name, rows in tables.items()})
     parts = subpopulations(estimate.model, census, environment)
     start = choose_start(analysis.projection, census, estimate.space, parts)
+    if start.name == "observed" and not start.individuals and estimate.model.following:
+        start = on_the_models_area(start, estimate, census)
     return start, [*start_notices(start, estimate.space), *permanent_notices(estimate, census, environment)]

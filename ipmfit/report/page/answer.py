@@ -137,6 +137,7 @@ def _of_equilibrium(view: View) -> Answer:
     sentences = ["Its rates depend on density, so the population has no single growth rate λ."]
     if run["outcome"] in ("cycle", "fluctuation"):
         sentences.append(f"Its numbers move between {significant(run['lowest'])} and {significant(run['highest'])}.")
+    sentences += claims.crowding_sentences(view)
     cautions = grave_findings(view)
     if run["threshold"] > 0:
         cautions.append(f"A population of fewer than {significant(run['threshold'])} individuals dies out.")

@@ -162,7 +162,9 @@ def _risk(view: View) -> list[Block]:
         for threshold, risks in view.rows("risk", step=steps).groupby("threshold", sort=False)
     ]
     title = f"The risk of falling below a threshold within {view.labels.duration(steps)}"
-    note = "Quote the first column, which is" if len(sources) > 1 else "This is"
+    note = "This is"
+    if len(sources) > 1:
+        note = "The first column is" if view.has("luck_risk") else "Quote the first column, which is"
     note += f" the risk with {RISK_COVERS[sources[0]]}. "
     note += "Luck is left out here, and adds to the risk of a few individuals."
     headers = ["Threshold", *(worded(RISK_SOURCES[source]) for source in sources)]

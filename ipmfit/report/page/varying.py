@@ -38,6 +38,7 @@ def _with_crowding(view: View, sentences: list[str]) -> Answer:
     mean = view.quantity("mean_population")
     if (settled := view.quantity("equilibrium_population")).known:
         sentences.append(f"In average conditions it would settle at {significant(settled.estimate)} individuals.")
+    sentences += claims.crowding_sentences(view)
     if mean.estimate > 0:
         headline = "In this model, the population rises and falls with its environment."
         number = f"{significant(mean.estimate)} individuals on average"

@@ -7,6 +7,7 @@ import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.density import tables
+from ipmfit.analysis.density.area import area_in_words
 from ipmfit.analysis.density.long_run import LongRun, long_run
 from ipmfit.analysis.density.notices import NOT_LINEAR, long_run_notices, persistence_notices, replicate_notices
 from ipmfit.analysis.growth import GROWTH_QUANTITIES
@@ -14,12 +15,16 @@ from ipmfit.analysis.life_history.tables import NEWBORN_QUANTITIES, newborn_quan
 from ipmfit.analysis.measures import Measured
 from ipmfit.analysis.perturbation.scenarios import Scenario, invalid_replicate_notices
 from ipmfit.analysis.perturbation.sensitivities import reported_places
-from ipmfit.kernel.equilibrium import extreme_growth_rates, with_totals
+from ipmfit.kernel.equilibrium import extreme_growth_rates, growth_when_rare, with_totals
 from ipmfit.kernel.states import StateSpace
+from ipmfit.pipeline import stored
 from ipmfit.pipeline.stages.analysis.subject import SUMMARY, Subject
+from ipmfit.rates.rows import CENSUS
 from ipmfit.types import Array
 from ipmfit.uncertainty.measures import PROBES, coarsest_space, reproduces
+from ipmfit.uncertainty.resampling import has_failed
 
+_YEAR_REPLICATES = 500
 _MESH_ERROR = 1e-5  # of λ on the coarse mesh; an equilibrium magnifies it
 
 
@@ -29,7 +34,7 @@ def analyse_density_dependent(subject: Subject) -> None:
     subject.warn(NOT_LINEAR, *long_run_notices(found))
     estimate = replace(estimate, reading=estimate.events)
     subject.events(estimate)
-    subject.table("long_run", [tables.long_run_row(found)])
+    subject.table("long_run", [tables.long_run_row(found) | {"area": _area(subject)}])
     subject.table("trajectories", tables.trajectories(found))
     measured = _at_fixed_point(subject, found) if np.isfinite(found.fixed_point) else {}
     sample = populations = None
@@ -44,6 +49,9 @@ def analyse_density_dependent(subject: Subject) -> None:
         sample = replace(every, parameters=every.parameters[subject.sample(np.nan_to_num(rare), every.space)])
         subject.warn(*persistence_notices(rare, subject.rule.spec.level) if found.fate.outcome == "extinction" else ())
     subject.quantity("equilibrium_population", found.equilibrium, populations)
+    if stable and populations is not None and estimate.model.following:
+        _store_over_years(subject, found, every.space, populations)
+    _store_when_rare(subject, sample)
     # The first population does not depend on the outcome: with endless growth, `estimate` is at its most crowded.
     start_from = estimate if np.isfinite(found.fixed_point) else subject.demography
     drawn = subject.measured(measured | subject.projection(start_from), sample)
@@ -53,6 +61,34 @@ def analyse_density_dependent(subject: Subject) -> None:
         if SUMMARY not in measured or name not in measured[SUMMARY].estimates:
             subject.quantity(name)
     subject.table("scenarios", [_scenario_row(subject, own, found, sample) for own in subject.scenarios])
+
+
+def _area(subject: Subject) -> str:
+    census = stored.groups(subject.job)[subject.group].tables.get(CENSUS)
+    return area_in_words(subject.job.analysis, subject.demography.model, None if census is None else census.frame)
+
+
+def _store_over_years(subject: Subject, found: LongRun, space: StateSpace, populations: Array) -> None:
+    """All individuals of a year meet the same numbers, so a fitted effect of numbers rests on the years."""
+    drawn = stored.replicates(subject.job, "year").get(subject.group)
+    if drawn is None or subject.rule.spec.unit == "year":
+        return
+    parameters = drawn.parameters[~has_failed(drawn.parameters)][:_YEAR_REPLICATES]
+    years = stored.groups(subject.job)[subject.group].tables[CENSUS].frame["year"].nunique()
+    if len(parameters) > 1:
+        over_years = tables.settled(_with_parameters(found.demography.on(space), parameters))[1]
+        estimate = np.array(found.equilibrium)
+        lower, upper = replace(subject.rule, freedom=max(years - 2, 1)).limits(over_years, estimate)
+        given = subject.rule.limits(populations, estimate)
+        limits = float(np.minimum(lower, given[0])), float(np.maximum(upper, given[1]))
+        subject.job.quantity(subject.group, "equilibrium_population_over_years", found.equilibrium, *limits)
+
+
+def _store_when_rare(subject: Subject, sample: Demography | None) -> None:
+    """On the model's own mesh, since one that suits the equilibrium may not suit the rates at no crowding."""
+    own = subject.demography
+    drawn = None if sample is None else growth_when_rare(own.model, sample.parameters, own.space)
+    subject.quantity("lambda_when_rare", growth_when_rare(own.model, own.parameters, own.space)[0], drawn)
 
 
 def _at_fixed_point(subject: Subject, found: LongRun) -> dict[str, Measured]:

@@ -1,12 +1,13 @@
 """From yearly kernels or an environment: λ by year, the stochastic growth rate and what it responds to, and risk."""
 
 from ipmfit.analysis.years.series import series_name
-from ipmfit.messages import Notice
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
+from ipmfit.pipeline.stages.years.crowded import store_crowded
 from ipmfit.pipeline.stages.years.environment import store_environment, store_responses
 from ipmfit.pipeline.stages.years.growth import store_by_year, store_growth, store_risk
 from ipmfit.pipeline.stages.years.long_run import LongRun
+from ipmfit.pipeline.stages.years.luck import store_luck
 from ipmfit.pipeline.stages.years.series import Series
 from ipmfit.pipeline.stages.years.variants import store_along, store_scenarios
 from ipmfit.rates.groups import Group
@@ -23,11 +24,13 @@ def run(job: Job) -> None:
         if not models or not (asked or any(own.model.years for own in models)):
             continue
         series = Series(job, name, groups, models, drawn)
-        if any(own.model.density_dependent for own in models):
-            finding = "Yearly kernels, stochastic growth and risk are not worked out for a density-dependent model."
-            series.warn(Notice("no-years", finding, "Replace total() by a number to study one density."))
-        elif series.years:
+        if not series.years:
+            continue
+        if series.varying.model.density_dependent:
+            store_crowded(series)
+        else:
             _store(LongRun(series))
+        store_luck(series)
 
 
 def _store(long_run: LongRun) -> None:

@@ -11,16 +11,19 @@ import pandas as pd
 
 from ipmfit.analysis.comparison.meshes import Member, coarse_space
 from ipmfit.analysis.demography import Demography
-from ipmfit.analysis.projection.forward import choose_start
+from ipmfit.analysis.projection.forward import Start
 from ipmfit.analysis.projection.populations import last_census
+from ipmfit.analysis.projection.starting import starting_point
 from ipmfit.analysis.years.growth import around_cycle
 from ipmfit.analysis.years.parameters import parameters_by_year
 from ipmfit.analysis.years.records import counts_by_year
 from ipmfit.analysis.years.risk import Outlook
+from ipmfit.analysis.years.runs import Runs, affordable_members
 from ipmfit.analysis.years.series import Year, fallback_notices, omission_notices
 from ipmfit.analysis.years.variants import variant
 from ipmfit.analysis.years.varying import Varying, stored_entries
 from ipmfit.analysis.years.weather import Ranges, fitted_to, observed_ranges, weather_by_year
+from ipmfit.kernel.equilibrium import settle
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice
 from ipmfit.pipeline import stored
@@ -137,14 +140,50 @@ class Series:
         entries = len(self.varying.conditions) * stored_entries(self._converged_space)
         return self.coarse_space if self.drivers and entries > _MOST_FINE_ENTRIES else self._converged_space
 
+    def one_kernel(self, space: StateSpace) -> Demography:
+        """With no year effects, and the environment at its means."""
+        pooled = self.pooled(self.models[0])
+        return Demography(pooled.model_on(space), pooled.parameters, space)
+
+    @cached_property
+    def start(self) -> Start:
+        """That of the projection."""
+        tables = self._tables if self.census is None else self._tables | {CENSUS: Rows(self.census)}
+        return starting_point(self.job.analysis, tables, self.one_kernel(self.coarse_space))[0]
+
+    @property
+    def has_a_number(self) -> bool:
+        """Whether the start is a real population, and not the hundred newborns that stand in for one."""
+        asked = self.job.analysis.projection.model_fields_set & {"start", "individuals"}
+        return bool(asked) or self.start.name == "observed"
+
+    @property
+    def widest(self) -> str:
+        """The source of `resamples` that allows for most."""
+        return BOTH_OVER_YEARS if BOTH_OVER_YEARS in self.resamples else BOTH
+
+    def runs(self, varying: Varying, source: str, most: int) -> Runs:
+        """For some of the replicates of one source."""
+        resamples = self.resamples[source].first(affordable_members(varying, most))
+        return Runs(varying.taking(resamples.years), resamples.states_drawn(varying))
+
+    def _crowded_outlook(self) -> Outlook:
+        """Here numbers matter, so a model with no census and no start begins at its equilibrium."""
+        space = self.coarse_space
+        own = self.one_kernel(space)
+        counts = self.start.counts(own, smooth=False)[0]
+        if not self.has_a_number and np.isfinite(settled := settle(own.model, own.parameters, space)[1][0]):
+            counts = settled * own.kernel.dominant.stable[0]
+        return Outlook(counts, float(counts[space.sized].sum()), self.job.analysis.risk.steps)
+
     @cached_property
     def outlook(self) -> Outlook:
         """From the last census, or the stable shares. With an environment or no census, `projection` goes first."""
         space, analysis = self.coarse_space, self.job.analysis
+        if self.varying.model.density_dependent:
+            return self._crowded_outlook()
         if (self.drivers or self.census is None) and analysis.projection.model_fields_set & {"start", "individuals"}:
-            pooled = self.pooled(self.models[0])
-            demography = Demography(pooled.model_on(space), pooled.parameters, space)
-            counts = choose_start(analysis.projection, self.census, space).counts(demography, smooth=False)[0]
+            counts = self.start.counts(self.one_kernel(space), smooth=False)[0]
             return Outlook(counts, float(counts[space.sized].sum()), analysis.risk.steps)
         environment = self.varying.on(space)
         stable = (around_cycle(environment)[0] if environment.conditions.is_cycle else environment.dominant.stable)[0]

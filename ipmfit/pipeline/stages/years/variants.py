@@ -18,7 +18,7 @@ _SCENARIO_EFFORT = 0.4  # of the runs that the model's own risk has
 
 
 @contextmanager
-def _at(place: str) -> Iterator[None]:
+def at_place(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as fault:
@@ -31,7 +31,7 @@ def store_scenarios(long_run: LongRun) -> None:
         return
     trials, outlook, told = long_run.trials.for_variants(len(scenarios)), series.outlook, {}
     for name, changes in {BASELINE: (), **scenarios}.items():
-        with _at(f"scenarios.{name}"):
+        with at_place(f"scenarios.{name}"):
             varying = series.variant(changes)
             outcome = trials.outcome(varying, outlook) if changes else trials.unchanged
             effort = _SCENARIO_EFFORT if changes else 1
@@ -54,7 +54,7 @@ def store_scenarios(long_run: LongRun) -> None:
 def store_along(long_run: LongRun) -> None:
     for setting, texts in long_run.series.job.analysis.along.items():
         if is_setting(setting):
-            with _at(f"along.{setting}"):
+            with at_place(f"along.{setting}"):
                 _store_setting(long_run, setting, texts)
 
 
