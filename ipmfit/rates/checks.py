@@ -122,8 +122,9 @@ def _tests_of_the_mean(fit: Regression, sizes: Array | None) -> Iterator[Check]:
         statistic, chance, change = _score_test(fit, _beyond(fitted, added, weights), score, weights)
         yield judged(statistic, chance, slope * change, f"`{formula}` misses a curve in the data")
     if family.name not in _FIT_THE_MEAN:
-        # Each row's departure from its mean, in units that are proportional to its spread.
-        unit = np.maximum(np.abs(slope) / np.sqrt(np.maximum(weights, 1e-300)), 1e-300)
+        # Each row's departure from its mean, in units that grow with its spread.
+        unit = values[1] if family.parameters[0].in_size_units else mean if family.continuous else np.sqrt(mean)
+        unit = np.broadcast_to(np.maximum(unit, 1e-100), count)
         unit = unit * np.sqrt(np.mean(((fit.observed.y - mean) / unit) ** 2))
         terms = np.column_stack([np.ones(count), _within_individuals(fit, curves, unit**-2) if curves.size else curves])
         statistic, chance, change = _score_test(fit, terms, (fit.observed.y - mean) / unit, np.ones(count))

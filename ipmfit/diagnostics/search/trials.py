@@ -136,7 +136,8 @@ def _deviances(fit: Regression, folds: Units) -> Array:
     deviances = -2 * out_of_sample(fit, folds)
     if fit.family.name != "quasi-poisson":
         return deviances
-    least, dispersion = -2 * fit.family.log_density(fit.y, fit.y), max(fit.dispersion(), 1e-12)
+    least = -2 * fit.family.log_density(fit.y, fit.y)
+    dispersion = max(np.mean(deviances - least), 1e-12)
     return np.asarray(least + (deviances - least) / dispersion + np.log(dispersion))
 
 
@@ -151,7 +152,7 @@ def _flaw(fit: Regression, present: Regression, *, gives_sizes: bool) -> str:
             return "its skew or its tails run to the limit of the family."
     elif not gives_sizes and _error_of_total(fit) > max(_ERROR_OF_TOTAL, _error_of_total(present)):
         # `establishment` divides by the seeds that were counted, so any that a fit adds become recruits.
-        return f"its fitted total is {_error_of_total(fit):.0%} away from the total that was counted."
+        return f"its fitted total is over {_ERROR_OF_TOTAL:.0%} away from the total that was counted."
     return ""
 
 

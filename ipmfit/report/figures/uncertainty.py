@@ -78,10 +78,12 @@ def rivals(ax: Axes, view: View) -> Drawn:
     style.frame(ax, view.labels.growth_rate)
     inches = style.named_rows(ax, order)
     others = ax.plot(rows["lambda"], names.map(order.index), "o", color=style.INK, markerfacecolor="none", markersize=4)
-    entries: list[tuple[Artist, str]] = [(others[0], "another model")]
-    entries.append((ax.axvline(found.estimate, color=style.BLUE), "this analysis"))
+    entries: list[tuple[Artist, str]] = [(ax.axvline(found.estimate, color=style.BLUE), "this analysis")]
     if found.bounded:
-        entries.append((ax.axvspan(found.lower, found.upper, color=style.FILL, linewidth=0, zorder=0), "its interval"))
+        entries.append(
+            (ax.axvspan(found.lower, found.upper, color=style.FILL, alpha=0.45, linewidth=0, zorder=0), "its interval")
+        )
+    entries.append((others[0], "another model"))
     low, high = ax.get_xlim()
     if low - 2 * (high - low) < 1 < high + 2 * (high - low):
         entries.append((ax.axvline(1, **style.series(1, linewidth=1)), "λ = 1"))
