@@ -41,6 +41,7 @@ LIKELY_MISTAKES = (*MISCOUNTS, *OTHER_MISTAKES)
 # The model is as it was meant, but λ or its interval cannot be taken at face value.
 DOUBTS = (
     "found-as-adults",
+    "unchecked-recruits",
     "no-reproduction",
     "immortal",
     "reducible",

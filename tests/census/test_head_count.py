@@ -366,6 +366,18 @@ def test_a_first_census_that_is_entered_as_newcomers():
     )
 
 
+def test_newborns_that_no_second_year_bears_out():
+    rows = SIZED.assign(seedling=SEEDLING).query("year == 2003").drop(columns="year")
+    assert mended("unchecked-recruits", rows, census={"newborns": "seedling"}).transitions["recruit"].any()
+
+
+def test_unknown_fates_are_as_grave_as_they_are_many():
+    deaths = ROWS.index[ROWS["survival"] == 0]
+    few, many = (ROWS.assign(survival=ROWS["survival"].drop(deaths[:count])) for count in (1, 100))
+    assert codes(read(few))["unknown-fate"].effect < 0.002
+    assert codes(read(many))["unknown-fate"].effect == pytest.approx(100 / len(SIZED), rel=0.4)
+
+
 def test_a_longer_id_is_offered_only_if_it_parts_the_repeats():
     assert "id: [" not in codes(read(pd.concat([ROWS, ROWS[:3]])))["repeated-id"].remedy
 

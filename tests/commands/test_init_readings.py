@@ -305,3 +305,12 @@ def test_the_first_census_of_a_plot_that_was_added_is_not_one_of_recruits(draft)
     first = added[(added["b"] == 2012) & added["c"].notna()]
     _, found = draft(pd.concat([old, added, first.assign(b=2011, d=first["c"], c=np.nan, e=np.nan)]))
     assert found["recruit"].sum() == old["c"].isna().sum() + added["c"].isna().sum()
+
+
+def test_a_monocarp_that_died_unflowered_stays_in_the_fit_of_survival(draft):
+    flowered = ~ROWS["lives"] & (ROWS["now"] > 26)
+    fates = (ROWS["lives"] * 1).mask(flowered)
+    table = transitions(ROWS, e=fates, flowering=(flowered * 1).where(fates != 0)).rename(columns={"e": "surv"})
+    analysis, found = draft(table)
+    assert analysis.life_cycle == "monocarpic"
+    assert (found.loc[found["flowering"] == 0, "survival"] == 0).sum() == (fates == 0).sum()

@@ -60,6 +60,25 @@ def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) ->
     return [Notice("missing-recruits", finding, remedy, effect)]
 
 
+def check_undated_newborns(mapped: Mapped, model: ModelUse) -> list[Notice]:
+    """With one census there is no head count to show that those marked as newborns are one step's recruits."""
+    rows = mapped.transitions
+    assumed = mapped.spec.newborns is not None and rows["year"].isna().all() and COUNTED not in mapped.records.columns
+    if not assumed or not model.counts_recruits or not rows["recruit"].any():
+        return []
+    matrix = CountMatrix(rows)
+    effect = matrix.of_more_recruits(-matrix.recruits)
+    finding = (
+        f"With no second year, the {rows['recruit'].sum():,} newborns stand for the next step's recruits. "
+        f"They add about {effect:.2g} to λ."
+    )
+    remedy = (
+        f"If they are one step's young, all counted where the parents were, under `columns` write `{COUNTED}: TRUE`. "
+        "If they are a sample, or of several ages, give `establishment`."
+    )
+    return [Notice("unchecked-recruits", finding, remedy, effect)]
+
+
 def check_first_censuses(mapped: Mapped, model: ModelUse) -> list[Finding]:
     rows = mapped.transitions
     founders, places, test = first_censuses(mapped)

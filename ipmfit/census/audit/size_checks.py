@@ -123,6 +123,9 @@ def _is_growth_of_the_small(year: pd.DataFrame, others: pd.DataFrame, shift: flo
     if shift < 0:
         return False
     if len(others):
+        large = year["change"][year["size"] > others["size"].median()]
+        if len(large) >= _FEWEST and large.median() < shift / 2:  # a new unit would change these as much
+            return True
         both = pd.concat([year, others])["size"]
         edges = np.unique(both.quantile(np.linspace(0, 1, 21)))
         usual = others["change"].groupby(np.searchsorted(edges, others["size"])).agg(["median", "count"])

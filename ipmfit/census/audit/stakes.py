@@ -5,9 +5,12 @@ into class i. F[i, j] is class j's recruits for each individual, times the share
 Recruits are credited to the classes in proportion to their seeds. λ is the dominant eigenvalue of A.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from ipmfit.census.problems import Finding
 from ipmfit.census.values.columns import COUNTED
 from ipmfit.types import Array
 
@@ -39,7 +42,7 @@ class CountMatrix:
             self._fecundity = mean_by_class(output) / output.mean()
         self._recruit_sizes = transitions.loc[transitions["recruit"], "size_next"]
         parents = rows[COUNTED].sum() if COUNTED in rows else len(rows)
-        self._recruits = len(self._recruit_sizes) / max(parents, 1)
+        self.recruits = len(self._recruit_sizes) / max(parents, 1)
 
     def of_more_recruits(self, per_individual: float, sizes: pd.Series | None = None) -> float:
         """If there were so many more, or fewer, of these sizes. By default they are like the other recruits."""
@@ -57,6 +60,31 @@ class CountMatrix:
         return per_individual * np.outer(arriving / arriving.sum(), self._fecundity)
 
     def _change(self, added: Array) -> float:
-        matrix = self._survival + self._births(self._recruits, self._recruit_sizes)
+        matrix = self._survival + self._births(self.recruits, self._recruit_sizes)
         before, after = (np.abs(np.linalg.eigvals(one)).max() for one in (matrix, np.maximum(matrix + added, 0)))
         return float(abs(after - before))
+
+
+def with_stakes(findings: list[Finding], transitions: pd.DataFrame) -> list[Finding]:
+    """Doubtful fates and parents matter as they are many, so that a few slips rank below a third of the census."""
+    doubts = ("unknown-fate", "size-without-fate", "recruit-seen-before", "incomplete-flowering", "incomplete-seeds")
+    measured = transitions["size"].notna() & ~transitions["recruit"]
+    if not measured.any() or not any(finding.code in doubts for finding in findings):
+        return findings
+    matrix = CountMatrix(transitions)
+    surviving = transitions.loc[measured, "survival"].fillna(0).mean()
+    flowering = (transitions["flowering"] == 1).sum() if "flowering" in transitions else measured.sum()
+
+    def at_stake(finding: Finding) -> float:
+        share = len(finding.rows) / measured.sum()
+        if finding.code == "unknown-fate":
+            return matrix.of_fewer_survivors(share * surviving)
+        if finding.code == "size-without-fate":
+            return matrix.of_fewer_survivors(share * (1 - surviving))
+        if finding.code == "recruit-seen-before":
+            return matrix.of_more_recruits(-share)
+        if finding.code == "incomplete-seeds":
+            share = len(finding.rows) / max(flowering, 1)
+        return matrix.of_more_recruits(matrix.recruits * share / max(1 - share, 0.1))
+
+    return [replace(one, effect=at_stake(one)) if one.code in doubts else one for one in findings]

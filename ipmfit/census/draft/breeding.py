@@ -51,6 +51,8 @@ def find_breeding(columns: Candidates, timeline: Timeline, sizes: Sizes, fate: F
     recorded = flag or count
     if bred is not None and _is_fatal(bred & measured, timeline, sizes, fate):
         reading.model["life_cycle"] = Guess("monocarpic", "none that flowered survived")
+        if flag and (fate.dead & measured & ~flag.filled).any():  # or they would drop out of the fit of survival
+            reading.columns["flowering"] = Guess(f"coalesce({flag.name}, 0)", "an empty cell is read as not flowering")
     elif recorded and _only_for_survivors(recorded, measured, fate) and _breeders_die(count or recorded, sizes, fate):
         doubt = "breeding is recorded only for those that survived, so it is read as coming after survival"
         reading.model["life_cycle"] = Guess("post-breeding", doubt)

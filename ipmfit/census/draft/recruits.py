@@ -104,7 +104,9 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
     if timeline.linked or not arriving.any():
         usable = [mark for mark in marks if timeline.linked or mark.rank != _UNNAMED]
         for mark in [mark for mark in usable if with_size.marked_by(mark)][:1]:
-            doubt = "these rows are taken as the first of each recruit; " + _unmarked(with_size, mark)
+            doubt = "these rows are taken as the first of each recruit; "
+            if timeline.linked:
+                doubt += _unmarked(with_size, mark)
             tests = _spellings(mark, with_size, size.column)
             readings[:0] = [arrivals | Reading(keys={"newborns": Guess(test, doubt.strip("; "))}) for test in tests]
     if not timeline.linked and not arriving.any():
