@@ -16,9 +16,9 @@ def habitats(*, swapped=False):
     return rows.assign(size=sizes, size_next=sizes, survival=1, habitat=np.where(is_rich, "rich", "poor"))
 
 
-def analysed(folder, frame, **settings):
+def analysed(folder, frame):
     rates = ageless('ifelse(habitat == "rich", 0.7, 0.2)', 0.4)
-    return run(folder, frame, rates=rates, mesh={"bounds": [-3, 14]}, projection={"steps": 30}, **settings)
+    return run(folder, frame, rates=rates, mesh={"bounds": [-3, 14]}, projection={"steps": 30}, risk={"steps": 30})
 
 
 def population(outcome):
@@ -32,6 +32,20 @@ def test_habitats_that_nobody_leaves_are_projected_apart_and_summed(tmp_path):
     assert "0.6000 for poor" in finding
     assert "1.1000 for rich" in finding
     assert population(outcome) == pytest.approx(sum(100 * rate ** np.arange(31) for rate in GROWTH.values()), rel=1e-4)
+    assert outcome.table("risk_population")["median"].to_numpy() == pytest.approx(population(outcome), rel=1e-3)
+    assert not outcome.table("risk")["probability"].any()
+
+
+def test_levels_share_their_good_and_bad_years(tmp_path):
+    """Survival is 0.4 higher in one of the years, in both habitats. After one step there are just two outcomes."""
+    rates = ageless('ifelse(habitat == "rich", 0.5, 0.1) + 0.4 * (year == 2002)', 0.4)
+    rates["seeds"] = {"value": 0.4, "se": 1e-4}
+    outcome = run(tmp_path, habitats(), rates=rates, mesh={"bounds": [-3, 14]}, bootstrap={"replicates": 20})
+    after_one = outcome.table("risk_population").query("step == 1").set_index("source")
+    for source in ("years", "both"):
+        assert list(after_one.loc[source, ["lower", "upper"]]) == pytest.approx([140, 220], rel=1e-3)
+    after_many = outcome.table("risk_population").query("step == 50 and source == 'parameters'")
+    assert after_many["median"].item() == pytest.approx(100 * (0.9 + 0.4 / 3) ** 50, rel=0.01)
 
 
 def test_habitats_that_individuals_change_are_mixed(tmp_path):

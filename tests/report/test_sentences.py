@@ -166,6 +166,8 @@ def plots_and_years(seed):
     """Up to eight plots and four years. More or fewer die in each, so the intervals over them tell another story."""
     random = np.random.default_rng(seed)
     frame = census(random.integers(100, 400), seed, years=range(2001, 2002 + seed % 4))
+    more_recruits = frame[frame["recruit"]].sample(frac=random.uniform(0, 2), replace=True, random_state=seed)
+    frame = pd.concat([frame, more_recruits], ignore_index=True)
     frame["plot"] = random.integers(5 + seed % 4 if seed % 3 else 1, size=len(frame))
     hazards = random.uniform(0, 0.15, (2, 8))
     hazard = hazards[0, frame["plot"]] + hazards[1, frame["year"] - 2001]

@@ -1,7 +1,7 @@
 """One population through its years: its models, its environment, its meshes and its replicates."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,13 @@ import pandas as pd
 from ipmfit.analysis.comparison.meshes import Member, coarse_space
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.projection.forward import Start
-from ipmfit.analysis.projection.populations import last_census
+from ipmfit.analysis.projection.populations import Population, last_census
 from ipmfit.analysis.projection.starting import starting_point
+from ipmfit.analysis.projection.subpopulations import subpopulations
 from ipmfit.analysis.years.growth import around_cycle
 from ipmfit.analysis.years.parameters import parameters_by_year
 from ipmfit.analysis.years.records import counts_by_year
-from ipmfit.analysis.years.risk import Outlook
+from ipmfit.analysis.years.risk import LevelStart, Outlook
 from ipmfit.analysis.years.runs import Runs, affordable_members
 from ipmfit.analysis.years.series import Year, fallback_notices, omission_notices
 from ipmfit.analysis.years.variants import variant
@@ -29,6 +30,7 @@ from ipmfit.messages import Notice
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
 from ipmfit.rates.environment.drivers import Driver
+from ipmfit.rates.environment.names import environment_names
 from ipmfit.rates.environment.reading import DriverReader
 from ipmfit.rates.groups import Group
 from ipmfit.rates.rows import CENSUS, Rows
@@ -184,12 +186,28 @@ class Series:
             return self._crowded_outlook()
         if (self.drivers or self.census is None) and analysis.projection.model_fields_set & {"start", "individuals"}:
             counts = self.start.counts(self.one_kernel(space), smooth=False)[0]
-            return Outlook(counts, float(counts[space.sized].sum()), analysis.risk.steps)
+            levels = self._levels(lambda _: counts)
+            return Outlook(counts, float(counts[space.sized].sum()), analysis.risk.steps, levels)
         environment = self.varying.on(space)
         stable = (around_cycle(environment)[0] if environment.conditions.is_cycle else environment.dominant.stable)[0]
         if self.census is None or not (last := last_census(self.census, space)).counts.any():
             return Outlook(stable, np.nan, analysis.risk.steps)
-        return Outlook(last.completed(last.on(space), stable, space), float(last.counts.sum()), analysis.risk.steps)
+
+        def by_state(seen: Population) -> Array:
+            return seen.completed(seen.on(space), stable, space)
+
+        return Outlook(by_state(last), float(last.counts.sum()), analysis.risk.steps, self._levels(by_state))
+
+    def _levels(self, by_state: Callable[[Population], Array]) -> tuple[LevelStart, ...]:
+        """Those of any permanent factors, each with the individuals that it had at the last census."""
+        columns = {name: rows.frame.columns for name, rows in self._tables.items()}
+        parts = subpopulations(self.models[0].model, self.census, environment_names(self.job.analysis, columns))
+        starts = [(part, part.start(self.coarse_space)) for part in parts]
+        return tuple(
+            LevelStart(part.parameters_in, by_state(seen), float(seen.counts.sum()))
+            for part, seen in starts
+            if seen.counts.any()
+        )
 
     def freedom(self, group: str) -> int | None:
         """Of the units that the yearly kernels are resampled by."""
