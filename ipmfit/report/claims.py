@@ -200,4 +200,13 @@ def risk_sentence(view: View) -> str:
     told = f"Within {view.labels.duration(steps)}, the risk of falling below {threshold_words(first.threshold)} is "
     risks = [chance(first.probability)]
     risks += [f"below {threshold_words(row.threshold)} {chance(row.probability)}" for row in others]
-    return f"{told}{in_words(risks)}, with {RISK_COVERS[source]}."
+    told += f"{in_words(risks)}, with {RISK_COVERS[source]}."
+    if factor := summed_over(view):
+        told += f" That is for the sum over each {factor}, in which the best comes to count most."
+    return told
+
+
+def summed_over(view: View) -> str:
+    """The permanent factors whose levels are projected apart, if there are any."""
+    named = view.rows("projection").get("summed_over", ())
+    return next((factor for factor in named if isinstance(factor, str) and factor), "")

@@ -34,6 +34,7 @@ def test_habitats_that_nobody_leaves_are_projected_apart_and_summed(tmp_path):
     assert population(outcome) == pytest.approx(sum(100 * rate ** np.arange(31) for rate in GROWTH.values()), rel=1e-4)
     assert outcome.table("risk_population")["median"].to_numpy() == pytest.approx(population(outcome), rel=1e-3)
     assert not outcome.table("risk")["probability"].any()
+    assert "the sum over each habitat" in outcome.closing_lines
 
 
 def test_levels_share_their_good_and_bad_years(tmp_path):

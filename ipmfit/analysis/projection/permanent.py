@@ -65,6 +65,7 @@ def _growth_by_level(estimate: Demography, census: pd.DataFrame, columns: list[s
     ranked = sorted((value, part.name) for value, part in zip(values, parts, strict=True) if np.isfinite(value))
     if not any(abs(value - mixed) > _NOTABLE for value, _ in ranked):
         return None
-    told = [f"{value:.4f} for {name}" for value, name in ranked]
+    numbered = f"{columns[0]} " if ranked[0][1].isdecimal() else ""
+    told = [f"{value:.4f} for {numbered}{name}" for value, name in ranked]
     words = listed(told) if len(told) <= _MOST_SHOWN else f"from {told[0]} to {told[-1]}, over {len(told):,} levels"
     return words, float(ranked[-1][0] - mixed)

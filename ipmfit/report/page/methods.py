@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ipmfit.messages import counted
-from ipmfit.report.claims import environment_sentence, wider_intervals
+from ipmfit.report.claims import environment_sentence, summed_over, wider_intervals
 from ipmfit.report.page.audit import sample
 from ipmfit.report.page.blocks import Block, Heading, Text
 from ipmfit.report.page.states import state_sentences
@@ -199,8 +199,8 @@ def _further(view: View) -> Iterator[str]:
             "We split differences in λ among the vital rates with a life table response experiment (Caswell 2001), in "
             "an exact form that averages over the orders in which the rates can be swapped (Shapley values)."
         )
-    if factors := [factor for factor in view.rows("projection").get("summed_over", ()) if factor]:
-        yield f"Individuals kept their {factors[0]}, so we projected each level by itself and summed the numbers."
+    if factor := summed_over(view):
+        yield f"Individuals kept their {factor}, so we projected each level by itself and summed the numbers."
     if view.has("environment"):
         yield environment_sentence(view, "had")
         yield "We followed the population through that environment; λ is that of the kernel in average conditions."
