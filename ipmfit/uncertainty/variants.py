@@ -38,14 +38,15 @@ class Trials:
     resamples: Resamples | None
     level: float
     steps: int  # after which a trend is taken to stop
+    quick: bool = False  # a fifth of the simulation, where there are many variants
 
-    def for_variants(self, count: int, most: int | None = None) -> "Trials":
+    def for_variants(self, count: int, most: int | None = None, *, quick: bool = True) -> "Trials":
         """With as many replicates as so many can afford."""
         replicates = min(affordable_replicates(self.base, self.coarse, count), most or np.inf)
-        return replace(self, resamples=self.resamples and self.resamples.first(int(replicates)))
+        return replace(self, resamples=self.resamples and self.resamples.first(int(replicates)), quick=quick)
 
     def growth(self, varying: Varying) -> tuple[float, float]:
-        return long_run_growth(varying.at_step(self.steps).on(self.fine), self.random())
+        return long_run_growth(varying.at_step(self.steps).on(self.fine), self.random(), quick=self.quick)
 
     def outcome(self, varying: Varying, outlook: Outlook | None = None) -> Outcome:
         value, error = self.growth(varying)

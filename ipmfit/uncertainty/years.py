@@ -11,9 +11,10 @@ import numpy as np
 
 from ipmfit.analysis.comparison.meshes import Member
 from ipmfit.analysis.years.environment import Environment
-from ipmfit.analysis.years.growth import log_growth, log_growth_by_step, steps_to_forget
+from ipmfit.analysis.years.growth import log_growth, log_growth_by_step, positive, steps_to_forget
 from ipmfit.analysis.years.risk import Outlook, RunsOf, log_changes, summed_over_levels
-from ipmfit.analysis.years.varying import Varying, stored_entries
+from ipmfit.analysis.years.stepwise import log_totals, parameters_by_step, stepwise_changes
+from ipmfit.analysis.years.varying import MANY_CONDITIONS, Varying, stored_entries
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError, Notice
 from ipmfit.types import Array
@@ -22,7 +23,7 @@ from ipmfit.uncertainty.intervals import Interval
 PARAMETERS, BOTH, BOTH_OVER_YEARS = "parameters", "both", "both_over_years"
 _ENTRIES, _MOST_ENTRIES = 15_000_000, 200_000_000  # of all conditions' kernels × replicates: usually, and at most
 _RUNS, _BURN_IN, _STEPS = 10, (20, 100), 20
-_TREND_STRETCHES = 10
+_STEPWISE_RUNS, _STEPWISE_STEPS = 2, 40
 _LEVELS_AT_FULL_EFFORT, _FEWEST_BY_LEVEL = 3, 50  # with more levels, the risk has fewer replicates
 _TOLERATED_FAILURES = 0.05
 _FEW_YEARS = 5
@@ -76,7 +77,7 @@ class Replicated:
 
 def affordable_replicates(varying: Varying, space: StateSpace, variants: int = 1) -> int:
     """For each of so many variants of the model."""
-    conditions = len(varying.conditions)
+    conditions = MANY_CONDITIONS if varying.has_many_conditions else len(varying.conditions)
     entries = conditions * stored_entries(space) * variants
     fewest = 50 if space.form != "dense" else int(np.clip(_MOST_ENTRIES // entries, 50, 200))
     return int(np.clip(_ENTRIES // entries, fewest, 2000 if conditions == 1 else 500))
@@ -86,8 +87,52 @@ def replicate(
     varying: Varying, value: float, resamples: Resamples, space: StateSpace, outlook: Outlook | None = None
 ) -> Replicated:
     """`varying` has the estimates, and `value` is its λ_s. With an `outlook`, runs are made for the risk too."""
-    last_step = outlook.steps if outlook else 0
-    estimate = varying.at_step(last_step).on(space)
+    settled = varying.at_step(outlook.steps) if outlook else varying
+    if settled.has_many_conditions:
+        growth = value * np.exp(_log_ratios(settled, resamples, space))
+        found = Replicated(growth, np.full(len(growth), np.nan))
+    else:
+        found = _with_every_kernel(settled, value, resamples, space, None if varying.has_trend else outlook)
+    if outlook is None or not (varying.has_trend or varying.has_many_conditions):
+        return found
+    resamples = resamples.first(_replicates_for_risk(len(resamples), outlook))
+    drawn, runs = resamples.states_drawn(varying), _STEPWISE_RUNS if varying.conditions.is_random else 1
+    changes = summed_over_levels(
+        varying.taking(resamples.years),
+        outlook,
+        np.random.default_rng([resamples.seed, 1]),
+        lambda level, counts, random: stepwise_changes(level, space, counts, outlook.steps, runs, random, drawn),
+    )
+    valid = ~np.isnan(changes).any(axis=(1, 2))
+    return replace(found, changes=changes[valid] if valid.mean() >= 0.5 else None)
+
+
+def _log_ratios(varying: Varying, resamples: Resamples, space: StateSpace) -> Array:
+    """log of each replicate's λ_s over the estimate's, without a kernel for each condition.
+
+    The parameters' part is from a run of each beside one of the estimate, through the same steps. That of drawing the
+    years again is the change in the weighted mean of the conditions' log growth.
+    """
+    environment, members, drawn = varying.on(space), np.arange(len(resamples)), resamples.states_drawn(varying)
+    stable, worth = environment.dominant.stable[0], positive(environment.dominant.reproductive_value)[0]
+
+    def growth(of: Varying) -> Array:
+        by_step = parameters_by_step(of, members, np.random.default_rng(resamples.seed), drawn, anywhere=True)
+        return log_totals(of, space, stable, worth, by_step, _STEPWISE_STEPS)[:, -1] / _STEPWISE_STEPS
+
+    with np.errstate(invalid="ignore"):
+        ratios = growth(varying.taking(resamples.years)) - growth(varying.some(0 * members))
+        if drawn:
+            ratios += (varying.conditions.weights(drawn) - varying.conditions.shares) @ log_growth_by_step(environment)[
+                0
+            ]
+    return ratios
+
+
+def _with_every_kernel(
+    varying: Varying, value: float, resamples: Resamples, space: StateSpace, outlook: Outlook | None
+) -> Replicated:
+    estimate = varying.on(space)
     burn_in = int(np.clip(steps_to_forget(estimate), *_BURN_IN))
 
     def short(environment: Environment) -> Array:
@@ -98,7 +143,7 @@ def replicate(
     growth, mean_values = np.full((2, len(resamples)), np.nan)
     changes, constant_changes = [], []
     random = np.random.default_rng([resamples.seed, 1])
-    for members, environment in replicates.at_step(last_step).valid_batches(space):
+    for members, environment in replicates.valid_batches(space):
         again = {place: states[members] for place, states in drawn.items()}
         if again and varying.conditions.rule.in_order:
             weights = varying.conditions.weights(again)
@@ -129,7 +174,7 @@ def _with_states(environment: Environment, drawn: dict[int, Array]) -> Environme
 
 @dataclass(frozen=True)
 class _Runs:
-    """For the risk, from one batch of replicates. There are none if a trend or a level leads to no valid kernel."""
+    """For the risk, from one batch of replicates. There are none if a level leads to no valid kernel."""
 
     varying: Varying
     environment: Environment  # its kernels, unless the outlook has levels
@@ -139,11 +184,8 @@ class _Runs:
 
     def in_varying_years(self, random: np.random.Generator) -> list[Array]:
         def runs_of(level: Varying, counts: Array, random: np.random.Generator) -> Array:
-            steps = self.outlook.steps
-            moving = level.trending(self.space, steps, _TREND_STRETCHES)
-            trend = None if moving is None else lambda step: _with_states(moving(step), self.drawn)
             runs = _RUNS if level.conditions.is_random else 1
-            return log_changes(self._of(level), counts, self.space, runs=runs, steps=steps, random=random, trend=trend)
+            return log_changes(self._of(level), counts, self.space, runs=runs, steps=self.outlook.steps, random=random)
 
         return self._summed(runs_of, random)
 
@@ -157,7 +199,7 @@ class _Runs:
     def _of(self, level: Varying) -> Environment:
         if not self.outlook.levels:
             return self.environment
-        return _with_states(level.at_step(self.outlook.steps).on(self.space), self.drawn)
+        return _with_states(level.on(self.space), self.drawn)
 
     def _summed(self, runs_of: RunsOf, random: np.random.Generator) -> list[Array]:
         try:

@@ -82,13 +82,19 @@ class Conditions:
     def _can_be_dealt(self) -> bool:
         return self.rule.independent and bool(np.ptp(self.shares) < 1e-15)
 
-    def walk(self, shape: tuple[int, ...], random: np.random.Generator) -> Iterator[Array]:
-        """Step after step, the condition of each run. The runs are the last axis. A cycle starts at its first."""
+    def walk(self, shape: tuple[int, ...], random: np.random.Generator, *, anywhere: bool = False) -> Iterator[Array]:
+        """Step after step, the condition of each run. Runs are the last axis.
+
+        Sequences start at the top, or `anywhere`.
+        """
         runs = shape[-1]
         while self._can_be_dealt and runs % len(self) == 0:
             order = random.permuted(np.broadcast_to(np.arange(runs), shape), axis=-1)
             yield np.argsort(order) // (runs // len(self))
-        states = np.zeros(shape, int) if self.is_cycle else self.rule.first(random.random(shape))
+        states = self.rule.first(random.random(shape))
+        if not anywhere:
+            cycle = math.lcm(*(len(chain) for chain in self.chains if chain.in_order))
+            states = states - states % cycle if self.stretches else states % (len(self) // cycle)
         while True:
             yield states
             states = self.rule.following(states, random.random(shape))
@@ -123,7 +129,7 @@ class Conditions:
 
     def weights(self, drawn: Mapping[int, Array]) -> Array:
         """The same for steps that keep their order: the weight of each, as members × conditions."""
-        weights = np.ones((1, len(self)))
+        weights = self.shares[None]
         for place, again in drawn.items():
             counts = np.array([np.bincount(states, minlength=len(states)) for states in again])
             weights = weights * counts[:, self.states[:, place]]

@@ -98,7 +98,7 @@ class Environment:
         """
         runs = self.conditions.even_runs(runs)
         shares = np.repeat(self.dominant.stable[:, None], runs, axis=1)
-        for met in self.conditions.walk((runs,), random):
+        for met in self.conditions.walk((runs,), random, anywhere=True):
             shares = scaled_to_one(self.times(shares, met))[0]
             yield shares, met
 

@@ -32,10 +32,13 @@ def steps_to_forget(environment: Environment) -> int:
     return max(steps, fewest)
 
 
-def long_run_growth(environment: Environment, random: np.random.Generator) -> tuple[float, float]:
+def long_run_growth(
+    environment: Environment, random: np.random.Generator, *, quick: bool = False
+) -> tuple[float, float]:
     """λ_s and its Monte Carlo error for a batch of one, from as long a simulation as the kernel's size allows."""
     states = environment.shape[1]
-    steps = int(np.clip(_WORK / (_RUNS * states * max(states, 2 * len(environment.conditions))), *_STEPS))
+    work = _RUNS * states * max(states, 2 * len(environment.conditions))
+    steps = _STEPS[0] if quick else int(np.clip(_WORK / work, *_STEPS))
     by_run = log_growth(environment, random, runs=_RUNS, burn_in=steps_to_forget(environment), steps=steps)[0]
     value = float(np.exp(by_run.mean()))
     return value, value * standard_error(by_run) if value > 0 else 0.0
@@ -58,14 +61,14 @@ def log_growth(environment: Environment, random: np.random.Generator, *, runs: i
         return np.asarray(sum(expected(shares, met) for shares, met in walk)) / steps
 
 
-def _positive(weights: Array) -> Array:
+def positive(weights: Array) -> Array:
     weights = np.nan_to_num(weights, posinf=0)
     return scaled_to_one(weights + 1e-9 * weights.max(axis=-1, keepdims=True) + 1e-200)[0]
 
 
 def _independent(environment: Environment) -> Callable[[Array, Array], Array]:
     """The expected log growth over the next step, from each run's shares by state and its last condition."""
-    weights = _positive(environment.dominant.reproductive_value)
+    weights = positive(environment.dominant.reproductive_value)
     worth = np.ascontiguousarray(environment.each_times(weights, left=True).transpose(1, 2, 0))
 
     def expected(shares: Array, _: Array) -> Array:
@@ -84,11 +87,11 @@ def _dependent(environment: Environment) -> Callable[[Array, Array], Array]:
     transitions = rule.transitions
     assert transitions is not None
     came_from = transitions.T * rule.shares
-    weights = np.broadcast_to(_positive(environment.dominant.reproductive_value), (len(rule), *stable.shape))
+    weights = np.broadcast_to(positive(environment.dominant.reproductive_value), (len(rule), *stable.shape))
     usual = np.broadcast_to(stable, weights.shape)
     for _ in range(_STEPS_REMEMBERED):
-        usual = _positive(environment.each_times(np.tensordot(came_from, usual, 1)))
-        weights = _positive(np.tensordot(transitions, _positive(environment.each_times(weights, left=True)), 1))
+        usual = positive(environment.each_times(np.tensordot(came_from, usual, 1)))
+        weights = positive(np.tensordot(transitions, positive(environment.each_times(weights, left=True)), 1))
     worth = np.ascontiguousarray(environment.each_times(weights, left=True).transpose(1, 2, 0))
 
     def next_step(shares: Array, met: Array) -> Array:
@@ -119,8 +122,9 @@ def around_cycle(environment: Environment, *, left: bool = False) -> Array:
 
 
 def log_growth_by_step(environment: Environment) -> Array:
-    """In reproductive value, for conditions that come in order: members × steps."""
-    shares, weights = around_cycle(environment), _positive(environment.dominant.reproductive_value)
+    """In reproductive value: members × conditions. Unless they come in order, each starts from the stable shares."""
+    shares = around_cycle(environment) if environment.conditions.rule.in_order else environment.dominant.stable[None]
+    weights = positive(environment.dominant.reproductive_value)
     with np.errstate(divide="ignore"):
         return np.log(np.vecdot(environment.each_times(shares), weights) / (np.vecdot(shares, weights) + 1e-300)).T
 

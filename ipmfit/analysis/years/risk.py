@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.years.environment import Environment, scaled_to_one
+from ipmfit.analysis.years.stepwise import stepwise_changes
 from ipmfit.analysis.years.varying import Edit, Varying
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import Notice, listed
@@ -19,7 +20,7 @@ from ipmfit.types import Array
 
 _RUNS = (1000, 10_000)
 _WORK = 3e9  # entries of the kernel × runs × steps
-_TREND_STRETCHES = 50
+_STEPWISE_RUNS, _STEPWISE_WORK = (500, 2500), 4e7
 _ROUNDING = 1e-9  # a population that is halved exactly has not fallen below half
 
 
@@ -66,8 +67,12 @@ def log_changes_of(
     runs = varying.conditions.even_runs(runs) if varying.conditions.is_random else 1
 
     def runs_of(level: Varying, counts: Array, random: np.random.Generator) -> Array:
-        trend = level.trending(space, outlook.steps, _TREND_STRETCHES)
-        return log_changes(level.on(space), counts, space, runs=runs, steps=outlook.steps, random=random, trend=trend)
+        if not (level.has_trend or (level.conditions.stretches and level.from_one_fit)):
+            return log_changes(level.on(space), counts, space, runs=runs, steps=outlook.steps, random=random)
+        level.at_step(outlook.steps).on(space)  # which says what is wrong, if a condition has no valid kernel
+        fewer = min(runs, int(effort * np.clip(_STEPWISE_WORK / work, *_STEPWISE_RUNS)))
+        changes = stepwise_changes(level, space, counts, outlook.steps, fewer, random)
+        return changes[:, ~np.isnan(changes[0, :, -1])]
 
     return summed_over_levels(varying, outlook, random, runs_of)
 
@@ -80,20 +85,19 @@ def log_changes(
     runs: int,
     steps: int,
     random: np.random.Generator,
-    trend: Callable[[int], Environment] | None = None,
 ) -> Array:
     """The log of the population over that at the start: members × runs × steps, from step 0.
 
     It counts individuals that have a size, as a census does, and so not a seed bank. Each run of each member meets
-    conditions of its own. `trend` gives the kernels for each step, from 1.
+    conditions of its own.
     """
     sized = np.arange(space.states) < space.sized.stop
     members = environment.shape[0]
     shares = np.tile(start / start.sum(), (members, runs, 1))
     total, changes = np.log(start.sum() / start[sized].sum()), []
     with np.errstate(divide="ignore"):
-        for step, met in enumerate(islice(environment.conditions.walk((members, runs), random), steps), 1):
-            shares, growth = scaled_to_one((trend(step) if trend else environment).times(shares, met))
+        for met in islice(environment.conditions.walk((members, runs), random), steps):
+            shares, growth = scaled_to_one(environment.times(shares, met))
             total = total + np.log(growth)
             changes.append(total + np.log(shares @ sized))
     return np.stack([np.zeros_like(changes[0]), *changes], axis=2)

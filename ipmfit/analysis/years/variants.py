@@ -24,6 +24,8 @@ def variant(varying: Varying, changes: Sequence[ChangeSpec | EnvironmentChange],
         if isinstance(change, EnvironmentChange):
             drivers = _changed_drivers(drivers, change, tables)
     changed = varying.with_drivers(drivers)
+    if changed.has_trend and not changed.from_one_fit:
+        raise InputError("a `trend` cannot be followed under `by: year`.", fix="Fit the years as `(1 | year)`.")
     if of_rates := [change for change in changes if isinstance(change, ChangeSpec)]:
         first = varying.years[0]
         scenario = scenario_of("", of_rates, Demography(first.model, first.parameters, first.space))

@@ -1,10 +1,9 @@
 """A model in its environment: a batch of parameter vectors for each condition, and the kernels that they give."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from ipmfit.types import Array
 _FEW_STATES = 200  # up to here, a kernel over ages or traits is quicker written out
 _MOST_ENTRIES = 150_000_000  # of all conditions' kernels
 _ENTRIES_AT_ONCE = 3_000_000
+MANY_CONDITIONS = 120  # beyond this, it is less work to build a run's kernels step by step
 _PROBES = 8
 _FEW_POINTS = 200
 
@@ -61,6 +61,15 @@ class Varying:
     @property
     def has_trend(self) -> bool:
         return any(chain.trends for chain in self.conditions.chains)
+
+    @property
+    def from_one_fit(self) -> bool:
+        """Under `by: year`, each year has its own."""
+        return all(year.model is self.model for year in self.years)
+
+    @property
+    def has_many_conditions(self) -> bool:
+        return len(self.conditions) > MANY_CONDITIONS and bool(self.drivers) and self.from_one_fit
 
     def taking(self, years: Sequence[Member]) -> "Varying":
         """In the same conditions, with other parameters for the years, such as their replicates."""
@@ -131,12 +140,6 @@ class Varying:
                 yield members, environment
             elif valid.any():
                 yield members[valid], replace(environment, kernels=np.asarray(environment.kernels)[:, valid])
-
-    def trending(self, space: StateSpace, steps: int, stretches: int) -> Callable[[int], Environment] | None:
-        """The kernels for each step from 1. They move on with any trend, in at most so many stretches."""
-        length = math.ceil(steps / stretches)
-        kernels = lru_cache(1)(lambda stretch: self.at_step(stretch * length + (length + 1) / 2).on(space))
-        return (lambda step: kernels((step - 1) // length)) if self.has_trend else None
 
     def some(self, members: Array) -> "Varying":
         return self.taking([year.taking(year.parameters[members]) for year in self.years])

@@ -54,7 +54,7 @@ def weather_by_year(census: Rows, drivers: Sequence[Driver]) -> dict[float, dict
 
 
 def _values_and_shares(driver: Driver, name: str, step: int = 0) -> tuple[Array, Array]:
-    drift = step * driver.trends.get(name, 0)
+    drift = step * driver.trend_of(name)
     if isinstance(driver, Draw):
         return driver.at(_SCORES) + drift, np.full(len(_SCORES), 1 / len(_SCORES))
     return driver.values[name] + drift, driver.shares
@@ -67,9 +67,15 @@ def share_beyond(driver: Driver, name: str, ranges: Ranges, step: int = 0) -> fl
     return float(shares @ ((values < lower - rounding) | (values > upper + rounding)))
 
 
+def _checked(driver: Driver, ranges: Ranges) -> list[str]:
+    """A lag would only repeat what is said of its series."""
+    lags = driver.lags if isinstance(driver, Chain) else {}
+    return [name for name in driver.names if name in ranges and lags.get(name) not in ranges]
+
+
 def beyond_notices(drivers: Sequence[Driver], ranges: Ranges) -> Iterator[Notice]:
     for driver in drivers:
-        for name in (name for name in driver.names if name in ranges):
+        for name in _checked(driver, ranges):
             if (share := share_beyond(driver, name, ranges)) >= _NOTABLE_SHARE:
                 lower, upper = ranges[name]
                 finding = (
@@ -86,7 +92,7 @@ def further_beyond_notices(
 ) -> Iterator[Notice]:
     """`variants` has other environments, by what the reader should be told they are."""
     for place, driver in enumerate(base):
-        for name in (name for name in driver.names if name in ranges):
+        for name in _checked(driver, ranges):
             shares = {told: share_beyond(other[place], name, ranges, step) for told, other in variants.items()}
             usual = share_beyond(driver, name, ranges)
             if further := [told for told, share in shares.items() if share >= usual + 5 * _NOTABLE_SHARE]:

@@ -54,6 +54,9 @@ class Chain:
     def sd(self, name: str) -> float:
         return math.sqrt(self.shares @ (self.values[name] - self.mean(name)) ** 2)
 
+    def trend_of(self, name: str) -> float:
+        return self.trends.get(name, self.trends.get(self.lags.get(name, ""), 0.0))
+
     def rescaled(self, name: str, multiply: float, add: float) -> "Chain":
         """A column's lags change with it."""
         names = [other for other in self.values if name in (other, self.lags.get(other))]
@@ -133,6 +136,9 @@ class Draw:
 
     def sd(self, name: str) -> float:
         return math.sqrt(QUANTILE_WEIGHTS @ (self._quantiles - self.mean(name)) ** 2)
+
+    def trend_of(self, name: str) -> float:
+        return self.trends.get(name, 0.0)
 
     def rescaled(self, name: str, multiply: float, add: float) -> "Draw":
         return replace(self, multiply=multiply * self.multiply, add=multiply * self.add + add)

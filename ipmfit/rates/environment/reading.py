@@ -1,6 +1,6 @@
 """From the `environment` section and its tables to drivers, checked against the rates that use them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,11 +17,19 @@ from ipmfit.rates.rows import CENSUS, Rows, label
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.environment import MOST_STATES, DrawSpec, MarkovSpec, RowsSpec, SequenceSpec
 from ipmfit.spec.evaluation import fold
-from ipmfit.spec.expressions import CENSUS_STATISTICS, Call, Name, Node, Quoted, names, parse, walk
+from ipmfit.spec.expressions import CENSUS_STATISTICS, Call, Name, Node, Number, Quoted, names, parse, walk
 from ipmfit.types import Array
 
 _MOST_TESTED_VALUES = 50
 _RAREST = 1e-7  # the share of the steps in each tail of a count that is left out
+
+
+def _factors_of(fit: Fitted) -> Iterator[tuple[str, set[str]]]:
+    """Each column that is fitted as a factor, with its levels."""
+    for design in fit.designs:
+        for part, basis in zip(design.parsed.parts, design.bases, strict=True):
+            if basis.kind == "factor" and isinstance(column := inner(part), Name):
+                yield column.name, set(basis.levels)
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,19 @@ class DriverReader:
                     drivers.append(self._states(entry, spec))
             except InputError as fault:
                 raise fault.at(f"environment.{entry}") from None
-        return drivers, notices
+        return drivers, [*notices, *self._unseen_states(drivers)]
+
+    def _unseen_states(self, drivers: Sequence[Driver]) -> Iterator[Notice]:
+        """Such as the year of a fire, in which nobody was censused."""
+        chains = [driver for driver in drivers if isinstance(driver, Chain)]
+        states = {name: set(map(label, chain.values[name].tolist())) for chain in chains for name in chain.factors}
+        for rate, fit in self.rates.items():
+            for name, levels in _factors_of(fit) if isinstance(fit, Fitted) else ():
+                tested = set(map(fold, self._compared.get(name, ())))
+                if unseen := sorted(state for state in states.get(name, set()) - levels if fold(state) not in tested):
+                    finding = f"`{rate}` has no rows for {name} {listed(unseen)}, and takes the average there."
+                    remedy = f'Say what it is there, as in `ifelse({name} == "{unseen[0]}", 0, {rate})` in its path.'
+                    yield Notice("unseen-level", finding, remedy)
 
     def table(self, entry: str, table: str) -> tuple[Chain, list[Notice]]:
         """An entry's chain, with the rows of this table."""
@@ -81,10 +101,7 @@ class DriverReader:
     @cached_property
     def fitted_factors(self) -> set[str]:
         """The columns whose levels have coefficients, so that no other level has a rate."""
-        designs = [design for fit in self._fits for design in fit.designs]
-        parts = [pair for design in designs for pair in zip(design.parsed.parts, design.bases, strict=True)]
-        columns = [inner(part) for part, basis in parts if basis.kind == "factor"]
-        return {column.name for column in columns if isinstance(column, Name)}
+        return {name for fit in self._fits for name, _ in _factors_of(fit)}
 
     @cached_property
     def _trees(self) -> list[Node]:
@@ -93,11 +110,12 @@ class DriverReader:
 
     @cached_property
     def _compared(self) -> dict[str, set[str]]:
-        """The names that are tested for being some value, with the texts among those values."""
+        """The names that are tested for being some value, with those values."""
         found: dict[str, set[str]] = {}
         for test in (node for tree in self._trees for node in walk(tree, CENSUS_STATISTICS)):
             if isinstance(test, Call) and test.function in ("==", "!=", "in"):
                 texts = {node.text for node in walk(test) if isinstance(node, Quoted)}
+                texts |= {label(node.value) for node in walk(test) if isinstance(node, Number)}
                 for name in (node.name for node in test.arguments if isinstance(node, Name)):
                     found.setdefault(name, set()).update(texts)
         return found
@@ -114,10 +132,7 @@ class DriverReader:
         if any(name in fit.formula.random for fit in self._fits):
             raise InputError(f"`{name}` has random effects, which no state sets.", fix=f"Fit it as `C({name})`.")
         if name in self.fitted_factors:
-            try:
-                return [self.tables[fits[0].table].level_named(name, text) for text in texts]
-            except InputError as fault:
-                raise InputError(f"no rate was fitted for this state: {fault.cause}", fix=fault.fix) from None
+            return [self._fitted_level(self.tables[fits[0].table], name, text) for text in texts]
         try:
             return [float({"true": 1, "false": 0}.get(text, text)) for text in texts]  # type: ignore[arg-type]
         except ValueError:
@@ -126,6 +141,19 @@ class DriverReader:
                     cause = f'a rate tests `{name}` for "{text}", which is not one of its states.'
                     raise InputError(cause, fix=suggest(text, set(texts))) from None
             return list(texts)
+
+    def _fitted_level(self, rows: Rows, name: str, text: str) -> Level:
+        """A state that the census lacks is taken for a slip, unless a rate says what happens in it."""
+        try:
+            return rows.level_named(name, text)
+        except InputError as fault:
+            if fold(text) in map(fold, self._compared.get(name, ())):
+                return text if isinstance(rows.levels(name)[1][0], str) else float(text)
+            shown = text if text.replace(".", "", 1).isdecimal() else f'"{text}"'
+            fix = f"If it was never censused, say what happens then, as in `ifelse({name} == {shown}, 0, survival)`."
+            raise InputError(
+                f"no rate was fitted for this state: {fault.cause}", fix=f"{fault.fix} {fix}".strip()
+            ) from None
 
     def _states(self, entry: str, spec: SequenceSpec | MarkovSpec) -> Chain:
         states = list(spec.sequence if isinstance(spec, SequenceSpec) else spec.markov)

@@ -62,16 +62,17 @@ def growth_by_condition(ax: Axes, view: View, entry: str | None = None) -> Drawn
     rows = view.rows("lambda_by_condition", entry=entry).dropna(subset="lambda")
     caption = "λ if one condition lasted for ever, with anything else that varies at its mean."
     alt = f"Over the conditions of {entry}, λ lies {between(rows['lambda'])}."
-    is_drawn = view.rows("environment", entry=entry)["kind"].iloc[0] == "draw"
-    if len(rows) <= _MOST_ROWS and not (is_drawn and rows["value"].notna().all()):
+    described = view.rows("environment", entry=entry).iloc[0]
+    if len(rows) <= _MOST_ROWS and not (described["kind"] == "draw" and rows["value"].notna().all()):
         style.frame(ax, view.labels.growth_rate, worded(entry))
         names = [f"{row.condition} ({percent(row.share)})" for row in rows.itertuples()]
         inches = style.dots(ax, names, rows[["lambda", "lambda", "lambda"]], 1)
         return Drawn(f"{caption} In brackets is each condition's share of the {view.labels.steps}.", alt, inches)
     if rows["value"].notna().all():
         rows = rows.sort_values("value")
-        style.frame(ax, worded(entry), view.labels.growth_rate)
-        ax.plot(rows["value"], rows["lambda"], color=style.BLUE)
+        style.frame(ax, worded(described["name"]), view.labels.growth_rate)
+        marker = "o" if described["kind"] == "table" else ""
+        ax.plot(rows["value"], rows["lambda"], color=style.BLUE, marker=marker, markersize=2.5)
     else:
         style.frame(ax, f"Conditions of {spaced(entry)}, from the worst", view.labels.growth_rate)
         ax.plot(np.arange(len(rows)) + 1, np.sort(rows["lambda"]), "o", color=style.BLUE, markersize=2)
@@ -124,7 +125,7 @@ def environment_scenarios(ax: Axes, view: View) -> Drawn:
     every = view["environment_scenarios"].dropna(subset="stochastic_lambda")
     rows = every.head(_MOST_ROWS)
     names = [
-        name.strip("()") if index == 0 else name + ("" if pd.isna(step) else f", at step {step:.0f}")
+        name.strip("()") if index == 0 else name + ("" if pd.isna(step) else f", step {step:.0f}")
         for index, (name, step) in enumerate(zip(rows["scenario"], rows["at_step"], strict=True))
     ]
     style.frame(ax, _stochastic_label(view))

@@ -26,6 +26,7 @@ from ipmfit.types import Array
 from ipmfit.uncertainty.intervals import interval
 from ipmfit.uncertainty.years import BOTH, BOTH_OVER_YEARS, PARAMETERS, growth_notices, sampling_error_notices
 
+_MOST_KERNELS, _FEWEST_REPLICATES = 20_000, 50  # for the intervals of all years
 _FEW_STATES = 100  # up to here, elasticities are worked out on the fine mesh
 
 
@@ -90,12 +91,19 @@ def store_by_year(series: Series) -> None:
         return
     spec, first = series.job.analysis.bootstrap, series.models[0]
     solved, replicates = {own.group: own for own in series.models}, np.zeros((len(dated), 0))
-    has_own_models = not first.model.years and not series.drivers  # as under `by: year`
-    if BOTH in series.resamples and (series.by_individual or not has_own_models):
-        pooled = series.pooled(first, series.parameters[first.group])
-        members = [row.member(series.resamples[BOTH].years, pooled) for row in dated]
-        replicates = growth_rates_of(members, series.coarse_space)
     freedoms, rows = {group: series.freedom(group) for group in solved}, []
+    count = max(_MOST_KERNELS // len(dated), _FEWEST_REPLICATES)
+    has_own_models = not first.model.years and not series.drivers  # as under `by: year`
+    if series.fitted_effects and not first.model.years and BOTH_OVER_YEARS in series.resamples:
+        resamples = series.resamples[BOTH_OVER_YEARS].first(count)
+        replicates = growth_rates_of(
+            [row.member(resamples.years, resamples.years[0]) for row in dated], series.coarse_space
+        )
+        freedoms = dict.fromkeys(solved, resamples.freedom)
+    elif BOTH in series.resamples and (series.by_individual or not has_own_models):
+        pooled = series.pooled(first, series.parameters[first.group][:count])
+        members = [row.member(series.resamples[BOTH].first(count).years, pooled) for row in dated]
+        replicates = growth_rates_of(members, series.coarse_space)
     members = [row.member(series.varying.years, series.pooled(first)) for row in dated]
     if series.drivers:
         estimates = growth_rates_of(members, series.fine_space)[:, 0]

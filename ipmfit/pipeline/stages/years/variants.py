@@ -29,7 +29,7 @@ def store_scenarios(long_run: LongRun) -> None:
     series, scenarios = long_run.series, long_run.series.job.analysis.scenarios
     if not scenarios:
         return
-    trials, outlook, told = long_run.trials.for_variants(len(scenarios)), series.outlook, {}
+    trials, outlook, told = long_run.trials.for_variants(len(scenarios), quick=False), series.outlook, {}
     for name, changes in {BASELINE: (), **scenarios}.items():
         with at_place(f"scenarios.{name}"):
             varying = series.variant(changes)
