@@ -38,7 +38,7 @@ def replicate_seconds(plan, **changes):
     fit = fit_model(analysis, {CENSUS: Rows(read_planned_census(plan).transitions)}, library=False)
     study = study_mesh(fit.model, fit.estimate, analysis.mesh, every_rule=False)
     start = time.process_time()
-    Solver.of(study, analysis.mesh).growth_rates(fit.model, Resampler(fit, Scheme()).block(1, "all", 0)[0])
+    Solver.of(study, analysis.mesh).of_replicates(fit.model, Resampler(fit, Scheme()).block(1, "all", 0)[0])
     return (time.process_time() - start) / BLOCK, study.value
 
 

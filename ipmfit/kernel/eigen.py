@@ -15,7 +15,7 @@ from ipmfit.types import Array
 
 _RESIDUAL = 1e-11
 _SHIFT = 0.05  # adding to the diagonal keeps the eigenvectors, and makes the dominant eigenvalue of a cycle unique
-_DIRECTIONS = 24
+_DIRECTIONS = 16
 _FEW_STATES = 110  # up to here, squaring a matrix costs less than multiplying vectors by it many times
 
 

@@ -15,7 +15,8 @@ from ipmfit.spec.rates import SIZE_NEXT
 from ipmfit.types import Array
 
 _MEAN = "mean"
-_MEANS = 3000  # sharing between neighbours adds 2e-8 of the square of their range to the variance
+_SMOOTH = ("normal", "t", "sinh-arcsinh")  # these shift with their first parameter, and have no edge
+_MEANS_FOR_EACH_NODE = 14  # so that refining the mesh refines them too
 
 
 def next_name(axis: str) -> str:
@@ -60,7 +61,7 @@ class MoveByMean(Move):
     """Individuals are sorted by the mean of their distribution, and moved from there.
 
     A trait that is correlated with growth depends on itself, on size and on the next size. As a table, that would be
-    the whole matrix.
+    the whole matrix. Each individual is shared among the four nearest means, by cubic interpolation.
     """
 
     places: Array = field(default_factory=lambda: np.zeros((1, 1)))  # among the means: members × combinations
@@ -71,23 +72,24 @@ class MoveByMean(Move):
         if len(move.given) < 3 or SIZE_NEXT not in move.given or len(move.distribution.components) > 1:
             return False
         part = move.distribution.components[0]
-        is_location = part.family.parameters[0].in_size_units and not isinstance(part.family, Truncated)
-        return is_location and all(value.shape[1] == 1 for value in part.values[1:])
+        is_smooth = part.family.name in _SMOOTH and not (isinstance(part.family, Truncated) or part.is_exact)
+        return is_smooth and all(value.shape[1] == 1 for value in part.values[1:])
 
     @classmethod
     def of(cls, move: Move) -> "MoveByMean":
         part = move.distribution.components[0]
         means = np.nan_to_num(part.values[0] + part.shift, posinf=0, neginf=0)
         lowest, spread = means.min(axis=1, keepdims=True), np.ptp(means, axis=1, keepdims=True) + 1e-100
+        count = _MEANS_FOR_EACH_NODE * move.mesh.points
         evenly = Component(
-            part.family, (lowest + spread * np.linspace(0, 1, _MEANS), *part.values[1:]), part.weight, 0 * lowest
+            part.family, (lowest + spread * np.linspace(0, 1, count), *part.values[1:]), part.weight, 0 * lowest
         )
-        places = (means - lowest) / spread * (_MEANS - 1)
+        places = (means - lowest) / spread * (count - 1)
         return cls(move.axis, move.rate, move.mesh, move.given, Distribution((evenly,)), None, places)
 
     @property
     def columns(self) -> dict[str, int]:
-        return {_MEAN: _MEANS}
+        return {_MEAN: _MEANS_FOR_EACH_NODE * self.mesh.points}
 
     def by_column(self, counts: Labelled, kept: Axes = ()) -> Labelled:
         both = tuple(axis for axis in self.given if axis in kept)
@@ -112,16 +114,24 @@ class MoveByMean(Move):
         return Labelled(np.reshape(moved, (len(rows), *others.values(), *after.values())), (*others, *after))
 
     def _sorters_for(self, both: Axes) -> list[Any]:
-        """For each member, the sparse matrix that shares each combination between the two nearest means."""
+        """For each member, the sparse matrix that shares each combination among the four nearest means."""
         from scipy import sparse
 
         if both not in self._sorters:
             lengths = [length if axis in both else 1 for axis, length in self.given.items()]
-            first = np.broadcast_to(_MEANS * np.arange(math.prod(lengths)).reshape(lengths), tuple(self.given.values()))
-            lower = np.minimum(self.places.astype(int), _MEANS - 2)
-            shares = np.stack([1 - (self.places - lower), self.places - lower], axis=2)
-            targets = (first.ravel() + lower)[..., None] + np.arange(2)
-            starts, shape = 2 * np.arange(first.size + 1), (_MEANS * math.prod(lengths), first.size)
-            pairs = zip(shares, targets, strict=True)
+            means = self.columns[_MEAN]
+            first = np.broadcast_to(means * np.arange(math.prod(lengths)).reshape(lengths), tuple(self.given.values()))
+            lowest = np.clip(self.places.astype(np.int32) - 1, 0, means - 4)
+            targets = (first.ravel().astype(np.int32) + lowest)[..., None] + np.arange(4, dtype=np.int32)
+            starts = 4 * np.arange(first.size + 1, dtype=np.int32)
+            shape = (means * math.prod(lengths), first.size)
+            pairs = zip(_cubic_shares(self.places - lowest), targets, strict=True)
             self._sorters[both] = [sparse.csc_array((s.ravel(), t.ravel(), starts), shape=shape) for s, t in pairs]
         return self._sorters[both]
+
+
+def _cubic_shares(x: Array) -> Array:
+    """Lagrange's weights for the points 0, 1, 2 and 3, on a last axis. They keep the mass, mean and variance."""
+    first_pair, last_pair = x * (x - 1), (x - 2) * (x - 3)
+    shares = [(1 - x) * last_pair / 6, x * last_pair / 2, first_pair * (3 - x) / 2, first_pair * (x - 2) / 6]
+    return np.stack(shares, axis=-1)

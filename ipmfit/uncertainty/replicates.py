@@ -17,6 +17,7 @@ from ipmfit.uncertainty.resampling import has_failed
 
 INVALID_KERNEL, UNSETTLED = "kernel: a rate is negative, undefined or a survival above 1", "mesh: λ did not converge"
 _FURTHER_RUNGS = 5
+_NEGLIGIBLE = 1e-3  # of the replicates' sd. The limits of an interval have a Monte Carlo error of 50 times as much.
 
 
 @dataclass(frozen=True)
@@ -51,3 +52,19 @@ class Solver:
                 break
         values[active], problems[active] = np.nan, UNSETTLED
         return values, problems
+
+    def of_replicates(self, model: Model, parameters: Array) -> tuple[Array, Array]:
+        """As `growth_rates`. Ages and traits make finer meshes dear, so the extreme replicates vouch for the rest."""
+        if self.space.form != "factored" or self.coarsest_points == self.space.points:
+            return self.growth_rates(model, parameters)
+        coarse = replace(self, space=replace(self.space, points=self.coarsest_points))
+        values, problems = coarse.growth_rates(model, parameters)
+        solved = np.flatnonzero(np.isfinite(values))
+        if not len(solved):
+            return values, problems
+        numbers = np.c_[values, parameters][solved]
+        extremes = solved[np.union1d(numbers.argmin(axis=0), numbers.argmax(axis=0))]
+        errors = np.abs(self.growth_rates(model, parameters[extremes])[0] - values[extremes])
+        if (errors < max(self.tolerance, _NEGLIGIBLE * values[solved].std())).all():
+            return values, problems
+        return self.growth_rates(model, parameters)

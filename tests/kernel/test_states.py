@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,6 +27,7 @@ from ipmfit.kernel.assembly import build_kernel, growth_rates
 from ipmfit.kernel.states import StateSpace
 from ipmfit.messages import InputError
 from ipmfit.pipeline.export import export_results
+from ipmfit.uncertainty.replicates import Solver
 
 BY_HAND = {
     "ages": (AGED, lambda: aged_by_hand(12)),
@@ -91,6 +94,16 @@ def test_ages_alone_obey_the_euler_lotka_equation(survivals, fertility, last):
     s = np.array(survivals)
     value = growth_rates(model, s[:, None], StateSpace.of(model, "cdf", 5, "ceiling"))
     assert value**last * (value - s) == pytest.approx(fertility * s**last, rel=1e-6)
+
+
+@pytest.mark.parametrize("narrowest", [0.5, 0.1])
+def test_replicates_with_ages_share_a_coarse_mesh_only_where_it_suits_them(narrowest):
+    rates = AGED["rates"] | {"birth_size": normal(1, "spread"), "offspring": "exp(level + 0.3 * size)"}
+    found = solved(**AGED | {"rates": rates, "parameters": {"level": -2, "spread": 0.5}})
+    batch = np.c_[np.linspace(-2.1, -1.9, 20), np.r_[np.full(10, 0.5), narrowest, np.full(9, 0.5)]]
+    wanted = growth_rates(found.model, batch, replace(found.study.space, points=197))
+    solver = Solver(found.study.space, found.study.coarsest_points, 1e-6)
+    assert solver.of_replicates(found.model, batch)[0] == pytest.approx(wanted, abs=2e-5)
 
 
 def test_a_strict_biennial_with_ages_has_its_growth_rate():

@@ -47,7 +47,7 @@ def _solved(solved: stored.Solved, parameters: Array, problems: Array) -> dict[s
         parameters[:, totals] = np.where(has_failed(parameters)[:, None], np.nan, solved.estimate[totals])
         values = np.full(len(parameters), np.nan)
     else:
-        values, unsolved = solved.solver.growth_rates(solved.model, parameters)
+        values, unsolved = solved.solver.of_replicates(solved.model, parameters)
         problems = np.where(unsolved != "", unsolved, problems)
         parameters[np.isnan(values)] = np.nan
     return {"lambda": values, "problem": problems, "parameters": list(parameters)}
