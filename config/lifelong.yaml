@@ -3,3 +3,4 @@ census:
   files: ../data/simulated-lifelong.csv
 rates:
   growth: {fit: size_next ~ size + (1 | id)}
+report: {size_is_log_of: Leaf area (cm²)}

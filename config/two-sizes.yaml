@@ -17,3 +17,5 @@ rates:
   stem_survival: {fit: survival ~ size, family: binomial, where: stage == "stem"}
   stem_growth: {fit: size_next ~ size, family: normal, where: stage == "stem"}
   seeds: {where: stage == "stem"}
+report:
+  size_is_log_of: {rosette: Leaf length (cm), stem: Height (cm)}

@@ -1,7 +1,6 @@
 """The results of one analysis, for use from Python."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from inspect import signature
 from os import PathLike
 from pathlib import Path
@@ -99,7 +98,7 @@ class Results:
             raise InputError(f"these results have no figure `{name}`.", fix=suggest(name, panels))
         panel = panels[name]
         drawn = _one_of(panel.groups(everything), group, f"the figure `{name}`") if panel.by_group else None
-        labels = everything.labels if size_label is None else replace(everything.labels, size=size_label)
+        labels = everything.labels if size_label is None else everything.labels.with_size_called(size_label)
         taken = list(signature(panel.draw).parameters)[2:]  # after the axes and the view
         if set(options) - set(taken):
             raise InputError(f"the figure `{name}` takes " + (f"only `{taken[0]}`." if taken else "no options."))

@@ -1,18 +1,19 @@
 """The words for size, for time and for the organism, from the analysis file."""
 
+import json
 import math
 import re
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ipmfit.report.rounding import Quantity, brief, significant
-from ipmfit.report.words import plural, spaced
+from ipmfit.report.words import plural, spaced, worded
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.census import CensusSpec
 from ipmfit.spec.report import ReportSpec
-from ipmfit.spec.wording import LogScale, for_animals, is_of_animals, log_scale
+from ipmfit.spec.wording import LogScale, for_animals, is_of_animals, log_scale, name_for
 from ipmfit.types import Array
 
 if TYPE_CHECKING:
@@ -34,6 +35,14 @@ class Labels:
     log_offset: float = 0
     years_per_step: float = 0  # 0 where that is not known
     animals: bool = False
+    by_stage: str = "{}"  # where several stages have a size: each one's words and logarithm for it, as JSON
+
+    def of_stage(self, stage: str) -> Self:
+        return replace(self, **json.loads(self.by_stage).get(stage, {}))
+
+    def with_size_called(self, label: str) -> Self:
+        by_stage = {stage: fields | {"size": label} for stage, fields in json.loads(self.by_stage).items()}
+        return replace(self, size=label, by_stage=json.dumps(by_stage))
 
     @property
     def scale(self) -> LogScale | None:
@@ -89,38 +98,60 @@ class Labels:
 
 
 def as_measured(scale: LogScale, *sizes: float) -> str:
-    """`height 1 to 20.1`, or `Mass 1 to 20.1 g` where the name ends with a unit."""
+    """`height 1 to 20.1`, or `mass 1 to 20.1 g` where the name ends with a unit."""
     numbers = " to ".join(brief(round(scale.measurement(size), 12), 3) for size in sizes)
     if named := _WITH_UNIT.fullmatch(scale.name):
-        return f"{named['name']} {numbers} {named['unit']}"
+        return f"{within_sentence(named['name'])} {numbers} {named['unit']}"
     return f"{scale.name} {numbers}"
+
+
+def within_sentence(label: str) -> str:
+    """`Mass (g)` as `mass (g)`. `DBH` keeps its capitals."""
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 
 def labels_for(analysis: Analysis, view: "View") -> Labels:
     years = view["census_by_year"]["year"].to_numpy(float) if view.has("census_by_year") else np.empty(0)
     spec = analysis.report or ReportSpec()
-    scale = log_scale(analysis)
+    stages = analysis.stages if len(analysis.stages) > 1 else ()
     years_per_step = _years_per_step(analysis.census, years, spec.time_unit)
     if spec.time_unit == "year":  # the user knows best
         years_per_step = 1
     elif spec.time_unit and years_per_step == 1:
         years_per_step = 0
     return Labels(
-        size=_size_label(analysis, spec, scale),
+        **_of_size(analysis, spec, None),
         step=spec.time_unit or _step_name(years_per_step),
-        measure=spec.size_is_log_of or "",
-        log_base=scale.base if scale else 0.0,
-        log_offset=scale.offset if scale else 0.0,
         years_per_step=float(years_per_step),
         animals=is_of_animals(analysis),
+        by_stage=json.dumps({stage: _of_size(analysis, spec, stage) for stage in stages}),
     )
 
 
-def _size_label(analysis: Analysis, spec: ReportSpec, scale: LogScale | None) -> str:
-    if spec.size_unit:
-        return f"{spec.size_label or 'Size'} ({spec.size_unit})"
-    if spec.size_label:
-        return spec.size_label
+def _of_size(analysis: Analysis, spec: ReportSpec, stage: str | None) -> dict[str, Any]:
+    """The fields of `Labels` that are about size."""
+    scale = log_scale(analysis, stage)
+    label = _size_label(analysis, name_for(spec.size_label, analysis, stage), spec.size_unit, scale)
+    return {
+        "size": _naming_stage(label, stage),
+        "measure": _naming_stage(name_for(spec.size_is_log_of, analysis, stage), stage),
+        "log_base": scale.base if scale else 0.0,
+        "log_offset": scale.offset if scale else 0.0,
+    }
+
+
+def _naming_stage(label: str, stage: str | None) -> str:
+    """`Height (cm)` as `Seedling height (cm)`."""
+    if not stage or not label or spaced(stage).casefold() in re.findall(r"[^\W_]+", label.casefold()):
+        return label
+    return f"{worded(stage)} {within_sentence(label)}"
+
+
+def _size_label(analysis: Analysis, given: str, unit: str | None, scale: LogScale | None) -> str:
+    if unit:
+        return f"{given or 'Size'} ({unit})"
+    if given:
+        return given
     if scale:
         return scale.name
     expression = analysis.census.columns.get("size") if analysis.census else None

@@ -72,12 +72,12 @@ class View:
             return self
         stage = stage or stages[0]
         if (key := ("stage", stage)) not in self._views:
-            self._views[key] = replace(self, stage=stage)
+            self._views[key] = replace(self, stage=stage, labels=self.labels.of_stage(stage))
         return self._views[key]
 
     @property
     def size_label(self) -> str:
-        return self.labels.size if self.stage is None else f"{self.labels.size}, {spaced(self.stage)}"
+        return self.labels.size
 
     @cached_property
     def space(self) -> Space:
@@ -98,7 +98,7 @@ class View:
     def told_bounds(self, axis: str, lower: float, upper: float) -> str:
         if axis in self.space.traits:
             return f"{brief(lower, 3)} to {brief(upper, 3)}"
-        return self.labels.size_range(lower, upper)
+        return self.labels.of_stage(axis).size_range(lower, upper)
 
     @cached_property
     def groups(self) -> list[str]:

@@ -9,26 +9,28 @@ from ipmfit.messages import TOLD_SIZES, gravity, listed
 from ipmfit.rates.groups import ALL
 from ipmfit.report.labels import as_measured
 from ipmfit.spec.analysis import Analysis
-from ipmfit.spec.wording import LogScale, for_animals, is_of_animals, log_scale
+from ipmfit.spec.wording import for_animals, is_of_animals, log_scale
 
 MOST_SHOWN = 5
+_OF_STAGE = re.compile(" of `([^`]+)`")
 _SAME_REMEDY = "The same remedy."
 
 
 def reworded(warnings: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
     """In words that suit the organism, and with sizes in the units that were measured."""
-    scale = log_scale(analysis)
     animals = is_of_animals(analysis)
 
     def reword(text: str) -> str:
         if animals:
             text = for_animals(text)
-        return TOLD_SIZES.sub(lambda told: _with_measurements(told, scale), text)
+        return TOLD_SIZES.sub(lambda told: _with_measurements(told, analysis), text)
 
     return warnings.assign(**{part: warnings[part].map(reword).astype("str") for part in ("finding", "remedy")})
 
 
-def _with_measurements(told: re.Match[str], scale: LogScale | None) -> str:
+def _with_measurements(told: re.Match[str], analysis: Analysis) -> str:
+    stage = _OF_STAGE.match(told.string, told.end())
+    scale = log_scale(analysis, stage[1] if stage else None)
     word, *sizes = filter(None, told.groups())
     text = f"{word} {' to '.join(sizes)}"
     return f"{text} ({as_measured(scale, *map(float, sizes))})" if scale else text

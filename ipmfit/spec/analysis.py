@@ -88,6 +88,8 @@ class Analysis(Section):
             raise InputError(f"the life cycle has more than {limits.PATHS} paths.")
         check_environment(self.environment, self.tables, self.scenarios, self.along)
         check_states(self.life_cycle, self.stages, self.traits)
+        if self.report:
+            self.report.check_stages(self.stages)
         if self.stages and self.mesh.bounds != "auto":
             raise InputError("each stage has bounds of its own.", place="mesh.bounds", fix="Give them under `stages`.")
         if len(self.stages) > 1 and self.projection.reach:

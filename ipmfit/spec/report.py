@@ -1,14 +1,19 @@
 """The `report` section of the analysis file."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from ipmfit.messages import InputError
+from ipmfit.messages import InputError, suggest
 from ipmfit.spec.base import Scalar, Scalars, Section
 
 Format = Literal["png", "svg", "pdf", "tiff"]
 _Millimetres = Annotated[float, Field(ge=60, le=300)]
+_ByStage = Annotated[
+    Annotated[Scalar, Tag("<one>")] | Annotated[dict[Scalar, Scalar], Tag("<each>")],
+    Discriminator(lambda entry: "<each>" if isinstance(entry, dict) else "<one>"),
+]
 
 
 class ReportSpec(Section):
@@ -16,12 +21,12 @@ class ReportSpec(Section):
 
     title: Scalar | None = None
     """The report's heading. By default, the name of the analysis file."""
-    size_label: Scalar | None = None
-    """What the axes call size. By default the column that it is the logarithm of, or else `Size`."""
+    size_label: _ByStage | None = None
+    """What the axes call size, or each stage's. By default the column that it is the logarithm of, or else `Size`."""
     size_unit: Scalar | None = None
     """Shown in brackets after the label, such as `cm`. With `log cm`, the axes show the logs."""
-    size_is_log_of: Scalar | None = None
-    """What size is the logarithm of, such as `Diameter (mm)`. Axes and warnings then give sizes in those units."""
+    size_is_log_of: _ByStage | None = None
+    """What size, or each stage's, is the logarithm of, such as `Diameter (mm)`. Sizes are then shown in those units."""
     time_unit: Scalar | None = None
     """One step of the model, in the singular, such as `month`. By default from the years and `step`."""
     organism: Literal["plant", "animal"] | None = None
@@ -43,3 +48,10 @@ class ReportSpec(Section):
         if self.widths[0] > self.widths[1]:
             raise InputError("one column is wider than two.", fix="Write `widths: [85, 175]`, in millimetres.")
         return self
+
+    def check_stages(self, sized: Collection[str]) -> None:
+        for key, names in (("size_label", self.size_label), ("size_is_log_of", self.size_is_log_of)):
+            for stage in names if isinstance(names, dict) else ():
+                if stage not in sized:
+                    fix = suggest(stage, sized) or f"Give one name, as in `{key}: Height (cm)`."
+                    raise InputError(f"`{stage}` is not listed under `stages`.", place=f"report.{key}", fix=fix)

@@ -60,12 +60,21 @@ class LogScale:
         return math.log(measurement + self.offset, self.base)
 
 
-def log_scale(analysis: Analysis) -> LogScale | None:
+def name_for(names: str | dict[str, str] | None, analysis: Analysis, stage: str | None) -> str:
+    """Of a setting that may differ among the stages. Empty where it says nothing of this one."""
+    if not isinstance(names, dict):
+        return names or ""
+    if len(analysis.stages) == 1:
+        (stage,) = analysis.stages
+    return names.get(stage or "", "")
+
+
+def log_scale(analysis: Analysis, stage: str | None = None) -> LogScale | None:
     """None unless size is known to be a logarithm."""
     columns = analysis.census.columns if analysis.census else {}
     now = _scale_of(columns.get("size"))
     following = _scale_of(columns.get("size_next"))
-    if analysis.report and (name := analysis.report.size_is_log_of):
+    if analysis.report and (name := name_for(analysis.report.size_is_log_of, analysis, stage)):
         return LogScale(name, now.base, now.offset) if now else LogScale(name)
     if now and following:  # `height_t0` and `height_t1` are both `height`
         return LogScale(_shared_name(now.name, following.name), now.base, now.offset)

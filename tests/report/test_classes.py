@@ -30,7 +30,7 @@ def test_every_panel_is_drawn(structured):
 
 def test_a_block_of_the_kernel_is_drawn_over_the_sizes_of_its_two_stages(structured, axes):
     image = Results(structured.folder).plot("kernel", axes, block="adult to young").images[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Size, adult at t", "Size, young at t + 1")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Adult size at t", "Young size at t + 1")
     assert image.get_extent() == pytest.approx([6, 26, -1, 6])
     heights = -1 + (np.arange(PIXELS) + 0.5) * 7 / PIXELS
     assert np.asarray(image.get_array())[:, 100] == pytest.approx(0.5 * stats.norm.pdf(heights, 2, 0.6), abs=0.005)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ipmfit.messages import told_sizes
+from ipmfit.messages import InputError, told_sizes
 from ipmfit.report.figures.sizes import measurement_text, round_sizes
 from ipmfit.report.labels import labels_for
 from ipmfit.report.view import View
@@ -42,11 +42,25 @@ def test_a_logarithm_is_undone_without_being_asked(columns, label, size_of_99):
     assert (labels.size, labels.shown_size(size_of_99, 3)) == (label, "99.0")
 
 
+def test_each_stage_can_have_a_measurement_of_its_own():
+    paths = [{"kind": "survival", "from": a, "to": b, "rate": 0.5, "size": "g"} for a, b in ("ab", "bc", "ca")]
+    report = {"size_is_log_of": {"a": "Height (cm)", "b": "DBH (mm)"}, "size_label": {"c": "Leaves"}}
+    settings = {"stages": {stage: {"bounds": [0, 1]} for stage in "abc"}, "life_cycle": paths, "report": report}
+    analysis = analysis_from_settings(settings)
+    stages = [labels_for(analysis, View({})).of_stage("a").of_stage(stage) for stage in "abc"]
+    assert [labels.size for labels in stages] == ["A height (cm)", "B DBH (mm)", "C leaves"]
+    assert [labels.shown_size(2) for labels in stages] == ["7.4", "7.4", "2.0"]
+    warnings = pd.DataFrame({"finding": [f"{told_sizes(0, 1)} of `b`"], "remedy": [f"{told_sizes(0)} of `c`"]})
+    assert list(reworded(warnings, analysis).iloc[0]) == ["sizes 0 to 1 (DBH 1 to 2.72 mm) of `b`", "size 0 of `c`"]
+    with pytest.raises(InputError, match="`d` is not listed under `stages`"):
+        analysis_from_settings(settings | {"report": {"size_label": {"d": "Leaves"}}})
+
+
 def test_a_label_that_speaks_of_logs_gets_the_logs():
     census = {"columns": {"size": "log(h)"}}
     assert labelled(census, size_label="Height", size_unit="log mm").shown_size(1) == "1.0"
     assert labelled(census, size_label="Height", size_unit="mm").shown_size(1) == "2.7"
-    assert labelled(size_is_log_of="Mass (g)").size_range(0, 3) == "0 to 3 (Mass 1 to 20.1 g)"
+    assert labelled(size_is_log_of="Mass (g)").size_range(0, 3) == "0 to 3 (mass 1 to 20.1 g)"
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

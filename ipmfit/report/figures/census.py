@@ -9,7 +9,11 @@ from ipmfit.messages import counted
 from ipmfit.report.figures import style
 from ipmfit.report.figures.sizes import size_axis, size_frame
 from ipmfit.report.figures.style import Drawn
+from ipmfit.report.rounding import in_words
 from ipmfit.report.view import View
+from ipmfit.report.words import worded
+
+_EVENTS = {"recruits": "recruits", "deaths": "deaths", "lost": "losses"}
 
 
 def has_years(view: View) -> bool:
@@ -42,9 +46,11 @@ def census_numbers(ax: Axes, view: View) -> Drawn:
         style.number_axis(ax.yaxis, whole=True)
     style.legend(ax, entries)
     caption = "Individuals at each census, on a log scale. " if logged else "Individuals at each census. "
-    caption += "Recruits, deaths and losses are dated at the start of their interval."
+    events = [word for column, word in _EVENTS.items() if rows.loc[stepped, column].any()]
+    if events:
+        caption += f"{worded(in_words(events))} are dated at the start of their interval."
     first, last = (f"{row.individuals:,} in {row.year:.10g}" for row in rows.iloc[[0, -1]].itertuples())
-    return Drawn(caption, f"Counts by year: those alive go from {first} to {last}.")
+    return Drawn(caption.strip(), f"Counts by year: those alive go from {first} to {last}.")
 
 
 def _sized(view: View) -> pd.DataFrame:
@@ -73,11 +79,9 @@ def census_sizes(ax: Axes, view: View) -> Drawn:
     )
     style.ranges(ax, median, years - half, years + half, across=True, linewidth=1.1)
     style.year_axis(ax.xaxis, years)
-    alt = f"Box plots of size by year: the median lies between {view.labels.shown_size(median.min())} and "
-    return Drawn(
-        "Sizes at each census: the median, the quartiles and the range.",
-        alt + f"{view.labels.shown_size(median.max())}.",
-    )
+    medians = dict.fromkeys(view.labels.shown_size(size, 3) for size in (median.min(), median.max()))
+    alt = f"Box plots of size by year, with medians of {' to '.join(medians)}."
+    return Drawn("Sizes at each census: the median, the quartiles and the range.", alt)
 
 
 def _sizes_before_and_after(ax: Axes, view: View) -> Drawn:

@@ -6,12 +6,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
-from ipmfit.report.figures.rates import leaving_stage, rate_frame
+from ipmfit.report.figures.rates import arrival_stage, rate_frame
 from ipmfit.report.figures.sizes import size_axis, size_frame
 from ipmfit.report.figures.structure import has_stable_sizes, smoothed
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.figures.surface import COLOURS, colour_bar, interpolate
-from ipmfit.report.rounding import brief, percent, significant
+from ipmfit.report.rounding import brief, fixed, in_words, percent, significant
 from ipmfit.report.view import View
 from ipmfit.report.words import spaced, worded
 from ipmfit.spec.rates import AGE, SIZE, STAGE
@@ -25,6 +25,17 @@ def axes_of_structure(view: View) -> list[str]:
     if not view.has("structure") or not has_stable_sizes(view):
         return []
     return [axis for axis in view["structure"]["axis"].unique() if axis != STAGE or view.space.has_several_sizes]
+
+
+def named_classes(view: View) -> str:
+    """`age`, or `stage, age and quality`, for a title."""
+    return in_words([spaced(axis) for axis in axes_of_structure(view)])
+
+
+def named_states(view: View) -> str:
+    """Those that an individual has beside its size."""
+    ages = [AGE] if view.space.ages > 1 else []
+    return in_words([*ages, *map(spaced, view.space.traits)])
 
 
 def axis_label(view: View, axis: str) -> str:
@@ -59,10 +70,10 @@ def stable_structure(ax: Axes, view: View, axis: str | None = None) -> Drawn:
     axis, rows = _classes(view, axis)
     inches = None
     if axis == STAGE:
-        style.frame(ax, "Share of the stable population")
+        style.frame(ax, "Stable share")
         inches = style.signed_bars(ax, map(spaced, rows[STAGE]), rows["stable_share"])
     elif axis == AGE:
-        style.frame(ax, axis_label(view, axis), "Share of the stable population")
+        style.frame(ax, axis_label(view, axis), "Stable share")
         ax.bar(rows["value"], rows["stable_share"], 0.8, color=style.FILL)
         style.number_axis(ax.xaxis, whole=True)
     else:
@@ -163,6 +174,12 @@ def rates_by_class(view: View) -> list[tuple[str, str]]:
     return list(view["rate_curves_by_state"][["rate", "axis"]].drop_duplicates().itertuples(index=False, name=None))
 
 
+def _class_name(view: View, axis: str, value: float) -> str:
+    if axis != AGE and view.space.traits[axis].lifelong:
+        return f"{fixed(value, 0, signed=True)} sd" if value else "average"
+    return f"{spaced(axis)} {brief(value, 2)}"
+
+
 def rate_by_class(ax: Axes, view: View, rate: str | None = None, axis: str | None = None) -> Drawn:
     rate = style.chosen(rate, list(dict.fromkeys(name for name, _ in rates_by_class(view))))
     axis = style.chosen(axis, [its_axis for name, its_axis in rates_by_class(view) if name == rate])
@@ -170,14 +187,16 @@ def rate_by_class(ax: Axes, view: View, rate: str | None = None, axis: str | Non
     title = worded(view.labels.rate(rate))
     by_value = rows.groupby("value")["estimate"]
     alt = f"{title} lies between {significant(rows['estimate'].min(), 2)} and {significant(rows['estimate'].max(), 2)}."
-    gives_sizes = rate_frame(ax, view, rate, title)
-    if gives_sizes:
+    rate_frame(ax, view, rate, title)
+    if arrival := arrival_stage(view, rate):
         alt = f"{title}: the mean size that is reached, for several values of {spaced(axis)}."
     if (by_value.max() - by_value.min()).max() > 1e-9:
-        style.curves(ax, rows, "value", SIZE, "estimate", lambda value: f"{spaced(axis)} {brief(float(value), 2)}")
-        return Drawn(f"The rate, or the mean of the distribution, at several values of {spaced(axis)}.", alt)
+        style.curves(ax, rows, "value", SIZE, "estimate", lambda value: _class_name(view, axis, float(value)))
+        several = "ages" if axis == AGE else f"values of {spaced(axis)}"
+        is_distribution = view.rows("rate_curves", rate=rate)["spread_lower"].notna().any()
+        return Drawn(f"The {'mean' if is_distribution else 'rate'} at several {several}.", alt)
     style.frame(ax, axis_label(view, axis), ax.get_ylabel())
-    if gives_sizes:
-        size_axis(ax.yaxis, leaving_stage(view, rate))
+    if arrival:
+        size_axis(ax.yaxis, arrival)
     ax.plot(by_value.first(), **style.series(0, markers=True))
     return Drawn(f"This does not depend on size, and is drawn at a few values of {spaced(axis)}.", alt)

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
-from ipmfit.report.figures.rates import is_growth, leaving_stage
+from ipmfit.report.figures.rates import arrival_stage, is_growth, leaving_stage
 from ipmfit.report.figures.sizes import size_axis, size_frame
 from ipmfit.report.figures.structure import size_curves
 from ipmfit.report.figures.style import Drawn
@@ -61,11 +61,11 @@ def rate_by_group(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     name = label = worded(view.labels.rate(rate))
     if is_growth(view, rate):  # on size itself, all groups hug the diagonal
         rows = rows.assign(estimate=rows["estimate"] - rows["size"])
-        label = f"{name}: change in {view.labels.modelled_size}"
+        label = f"{name}: change in {leaving_stage(view, rate).labels.modelled_size}"
         ax.axhline(0, **style.REFERENCE)
     size_frame(ax, leaving_stage(view, rate), label)
-    if label == name and len(view.rows("paths", size=rate)):  # the sizes of offspring
-        size_axis(ax.yaxis, view)
+    if label == name and (arrival := arrival_stage(view, rate)):
+        size_axis(ax.yaxis, arrival)
     if len(parts) <= _MOST_OVERLAID:
         style.curves(ax, rows, "group", "size", "estimate")
     else:

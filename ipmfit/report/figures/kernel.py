@@ -6,8 +6,9 @@ from ipmfit.messages import InputError, suggest
 from ipmfit.report.figures import style
 from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.states import States, negligible_ends
+from ipmfit.report.figures.structure import smoothed
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.figures.surface import Sides, blocks, draw_surface, peak, rasterise
+from ipmfit.report.figures.surface import Sides, blocks, draw_surface, peak, rasterise, stages_of
 from ipmfit.report.rounding import in_words, significant
 from ipmfit.report.view import View
 from ipmfit.report.words import spaced
@@ -24,20 +25,28 @@ def kernel(ax: Axes, view: View, part: str = "K", block: str | None = None) -> D
     pixels = rasterise(
         sides, rows["to"].to_numpy() - 1, rows["from"].to_numpy() - 1, amounts, per_row=True, per_column=False
     )
-    title = _PARTS[part] if block is None else f"{part}, {spaced(block)}"
-    unit = f"Individuals per unit of {view.labels.modelled_size}"
+    source, target = stages_of(view, block)
+    title = _PARTS[part] if source is None else f"{part}, {spaced(source)} to {spaced(str(target))}"
+    unit = f"Individuals per unit of {view.in_stage(target).labels.modelled_size}"
     colours = draw_surface(ax, view, block, sides, pixels, title, unit)
     told = {"P": "Survivors", "F": "Offspring", "K": "Survivors and offspring"}[part]
     caption = f"{told} at the next census, by size, for each individual now. {colours}"
-    return Drawn(caption.strip(), f"{title}, is highest {peak(view, sides, pixels)}.")
+    return Drawn(caption.strip(), f"{title}, is highest {peak(view, block, sides, pixels)}.")
 
 
 def kernel_parts(view: View) -> list[str | tuple[str, str]]:
     if not view.has("kernel"):
         return []
     if view.space.has_several_sizes:
-        return [("K", block) for block in blocks(view)]
+        return [(_part_of(view, *stages), block) for block, stages in blocks(view).items()]
     return list(_PARTS)
+
+
+def _part_of(view: View, source: str, target: str) -> str:
+    kinds = set(view.rows("paths", source=source, target=target)["kind"])
+    if len(kinds) > 1:
+        return "K"
+    return "P" if "survival" in kinds else "F"
 
 
 def surface_note(view: View) -> str:
@@ -68,7 +77,7 @@ def offspring(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     view = view.in_stage(stage)
     rows = view.rows("mesh", kind="size")
     size_frame(ax, view, "Offspring per individual", "Offspring of all sizes")
-    ax.plot(rows["size"], rows["reproduction"], color=style.BLUE)
+    ax.plot(*smoothed(rows, "reproduction"), color=style.BLUE)
     ax.set_ylim(bottom=0)
     alt = f"The number of offspring per individual reaches {significant(rows['reproduction'].max(), 2)}."
     return Drawn(f"The number of offspring in one {view.labels.step}, by the size of the parent.", alt)

@@ -3,6 +3,7 @@
 matplotlib's layout engines draw a figure once more for each file. Here the margins are measured once, from the text.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from string import ascii_lowercase
@@ -20,6 +21,8 @@ from ipmfit.report.figures.style import POINTS, Drawn
 _INCH = 25.4  # millimetres
 _LINE = 1.25 * POINTS / 72
 _TICK, _GAP, _EDGE = 4.5 / 72, 0.05, 0.04
+_POWER_OF_TEN = re.compile(r"[0.]*1[0,]*")
+_WIDEST = 1.3  # times the usual width of a panel
 
 
 @dataclass
@@ -41,15 +44,17 @@ def compose(
     cell = width / columns
     figure = Figure((width, 2), dpi=dpi)
     renderer = FigureCanvasAgg(figure).get_renderer()
-    axes = [figure.add_axes((0, 0, (cell - 0.65) / width, 1)) for _ in panels]
+    rows = [range(start, min(start + columns, len(panels))) for start in range(0, len(panels), columns)]
+    # The panels of a short last row are wider and centred, so that they leave no hole.
+    cells = [min(width / len(row), _WIDEST * cell) for row in rows for _ in row]
+    axes = [figure.add_axes((0, 0, (its_cell - 0.65) / width, 1)) for its_cell in cells]
     drawn = [draw(ax) for draw, ax in zip(panels, axes, strict=True)]
     rulers = [(Ruler(ax.xaxis), Ruler(ax.yaxis)) for ax in axes]
     margins = [_measure(ax, rulers[i], renderer, lettered=len(axes) > 1) for i, ax in enumerate(axes)]
     usual = min(0.92 * (cell - 0.65), 2.0)
-    rows = [range(start, min(start + columns, len(axes))) for start in range(0, len(axes), columns)]
     tops, bottoms = ([max(getattr(margins[i], side) for i in row) for row in rows] for side in ("top", "bottom"))
-    lefts = [min(max(panel.left for panel in margins[column::columns]), 0.7 * cell) for column in range(columns)]
-    spans = [cell - lefts[i % columns] - panel.right for i, panel in enumerate(margins)]
+    lefts = _lefts(margins, cells, columns)
+    spans = [its_cell - left - panel.right for its_cell, left, panel in zip(cells, lefts, margins, strict=True)]
     surfaces = [i for i, ax in enumerate(axes) if ax.get_aspect() == 1]
     spans = [min(spans[j] for j in surfaces) if i in surfaces else span for i, span in enumerate(spans)]
     wanted = [spans[i] * _shape(ax) if i in surfaces else drawn[i].inches or usual for i, ax in enumerate(axes)]
@@ -59,15 +64,25 @@ def compose(
     for row, top, tall, bottom in zip(rows, tops, heights, bottoms, strict=True):
         level -= top + tall
         for column, i in enumerate(row):
-            start = column * cell + lefts[column]
+            edge = (width - len(row) * cells[i]) / 2 + column * cells[i]
+            start = edge + lefts[i]
             axes[i].set_position((start / width, level / height, spans[i] / width, tall / height))
             _place_labels(axes[i], max(margins[j].x_ticks for j in row), margins[i].y_ticks)
             _thin_labels(rulers[i][0], spans[i], renderer)
             if len(axes) > 1:
-                corner = (column * cell + _EDGE) / width, (level + tall + top - _EDGE) / height
+                corner = (edge + _EDGE) / width, (level + tall + top - _EDGE) / height
                 figure.text(*corner, f"({letter(i)})", fontweight="bold", va="top")
         level -= bottom
     return figure, drawn
+
+
+def _lefts(margins: list[_Margins], cells: list[float], columns: int) -> list[float]:
+    """Panels that stand above one another line up."""
+    places = [(index % columns, cell) for index, cell in enumerate(cells)]
+    widest: dict[tuple[int, float], float] = {}
+    for place, panel in zip(places, margins, strict=True):
+        widest[place] = max(widest.get(place, 0), panel.left)
+    return [min(widest[column, cell], 0.7 * cell) for column, cell in places]
 
 
 def _shape(ax: Axes) -> float:
@@ -123,14 +138,19 @@ def _extent(name: str, label: Text, renderer: RendererAgg) -> tuple[float, float
 
 
 def _thin_labels(ruler: Ruler, inches: float, renderer: RendererAgg) -> None:
-    """Where the numbers along the bottom would touch, only every second or third is kept."""
+    """Where the numbers along the bottom would touch, only the powers of ten or every second or third are kept."""
     ax = ruler.axis.axes
     flat = [i for i in range(len(ruler.places)) if not ruler.label(i).get_rotation()]
     if len(flat) < 2:
         return
     along = (ax.transScale + ax.transLimits).transform([(ruler.places[i], 1) for i in flat])[:, 0] * inches
     needed = _tick_extents(ruler, renderer)[flat, 0].max() + 0.09
-    kept = flat[:: int(np.ceil(needed / np.diff(along).min()))]
+    gaps = np.diff(along)
+    every = int(np.ceil(needed / gaps.min()))
+    kept = flat[::every]
+    decades = [i for i in flat if _POWER_OF_TEN.fullmatch(ruler.names[i])]
+    if every in (2, 3) and len(decades) > 1 and gaps.max() > 1.05 * gaps.min():  # 1, 2, 5 on a log scale
+        kept = decades
     ruler.names = [name if i in kept or i not in flat else "" for i, name in enumerate(ruler.names)]
 
 

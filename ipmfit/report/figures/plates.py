@@ -1,5 +1,6 @@
 """The figures that a run saves: which panels go together, and what their files and captions say."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,11 +9,13 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures.catalogue import PANELS
+from ipmfit.report.figures.classes import named_classes, named_states
 from ipmfit.report.figures.files import render
 from ipmfit.report.figures.groups import ltre, ltre_by_size, references
 from ipmfit.report.figures.kernel import averaging_note, surface_note
 from ipmfit.report.figures.layout import compose, letter
 from ipmfit.report.figures.numerics import density_note
+from ipmfit.report.figures.rates import step_note
 from ipmfit.report.figures.style import Drawn, house_style
 from ipmfit.report.file_names import file_names
 from ipmfit.report.view import ALL, View
@@ -20,13 +23,15 @@ from ipmfit.spec.report import ReportSpec
 
 _MOST_CHOICES = 12  # of one panel's option, on one figure
 _MOST_PAIRS = 6
+_MOST_PANELS = {2: 6, 3: 12}  # on one figure, by its columns
+_Draw = Callable[[Axes], Drawn]
 _EAST_ASIAN = re.compile("[\u2e80-\U0010ffff]")
 
 
 @dataclass(frozen=True)
 class Recipe:
     section: str  # of the page
-    title: str
+    title: str  # `{classes}` and `{states}` stand for what the model has beside size
     panels: tuple[str, ...]
     columns: int = 2  # at most
     note: Callable[[View], str] = lambda _: ""
@@ -44,8 +49,8 @@ RECIPES = {
     "rates-by-group": Recipe("groups", "Vital rates by group", ("rate_by_group",), 3),
     "census": Recipe("data", "The census", ("census_numbers", "census_sizes")),
     "life-cycle": Recipe("model", "The life cycle", ("life_cycle",)),
-    "vital-rates": Recipe("model", "Vital rates", ("vital_rate",), 3),
-    "rates-by-class": Recipe("model", "Vital rates by age or trait", ("rate_by_class",), 3),
+    "vital-rates": Recipe("model", "Vital rates", ("vital_rate",), 3, step_note),
+    "rates-by-class": Recipe("model", "Vital rates by {states}", ("rate_by_class",), 3, step_note),
     "residuals": Recipe("model", "Checks of the fits", ("residuals", "residual_quantiles"), 3),
     "kernel": Recipe("model", "The kernel", ("kernel", "offspring"), note=surface_note),
     "stable-population": Recipe(
@@ -56,9 +61,9 @@ RECIPES = {
         averaging_note,
     ),
     "structure": Recipe(
-        "population", "Stages, ages and traits", ("stable_structure", "value_by_class", "elasticity_by_class"), 3
+        "population", "The population by {classes}", ("stable_structure", "value_by_class", "elasticity_by_class"), 3
     ),
-    "joint-structure": Recipe("population", "Size with age or trait", ("joint_structure", "joint_elasticity")),
+    "joint-structure": Recipe("population", "Size with {states}", ("joint_structure", "joint_elasticity")),
     "life-history": Recipe("population", "Life history", ("survivorship", "life_expectancy"), note=averaging_note),
     "sensitivity": Recipe("influence", "Sensitivity and elasticity", ("sensitivity", "elasticity"), note=surface_note),
     "elasticities": Recipe(
@@ -86,7 +91,7 @@ class Plate:
     name: str  # of its files
     section: str
     title: str
-    panels: list[Callable[[Axes], Drawn]]
+    panels: list[_Draw]
     columns: int
     note: str = ""
 
@@ -98,18 +103,29 @@ def plates(view: View, spec: ReportSpec) -> Iterator[Plate]:
     for name, recipe in RECIPES.items():
         for group in featured if PANELS[recipe.panels[0]].by_group else [view]:
             panels = [draw for panel in recipe.panels for draw in _variants(panel, group)]
-            if not panels:
-                continue
-            file, title = name, recipe.title
-            if view.grouped and group.group is not None and (group.group != ALL or ALL in view.groups):
-                file, title = f"{name}--{words[group.group]}", f"{title}: {group.group}"
-            columns = 2 if len(panels) == 4 else min(recipe.columns, len(panels))
-            yield Plate(file, recipe.section, title, panels, columns, recipe.note(group))
+            for number, page in enumerate(_pages(panels, recipe.columns), 1):
+                file, title = name, recipe.title
+                if "{" in title:
+                    title = title.format(classes=named_classes(group), states=named_states(group))
+                if number > 1:
+                    file, title = f"{name}-{number}", f"{title}, continued"
+                if view.grouped and group.group is not None and (group.group != ALL or ALL in view.groups):
+                    file, title = f"{file}--{words[group.group]}", f"{title}: {group.group}"
+                columns = 2 if len(page) == 4 else min(recipe.columns, len(page))
+                yield Plate(file, recipe.section, title, page, columns, recipe.note(group))
         if name == "rates-by-group":
             yield from _comparisons(view, words)
 
 
-def _variants(name: str, view: View) -> list[Callable[[Axes], Drawn]]:
+def _pages(panels: list[_Draw], columns: int) -> list[list[_Draw]]:
+    """In even shares, none of them taller than a journal's page."""
+    if not panels:
+        return []
+    share = math.ceil(len(panels) / math.ceil(len(panels) / _MOST_PANELS[columns]))
+    return [panels[start : start + share] for start in range(0, len(panels), share)]
+
+
+def _variants(name: str, view: View) -> list[_Draw]:
     panel = PANELS[name]
     choices = panel.applies(view)
     if isinstance(choices, list):
@@ -131,7 +147,7 @@ def _comparisons(view: View, words: dict[str, str]) -> Iterator[Plate]:
     pairs = view["comparisons"]
     for pair in pairs.loc[pairs["difference"].abs().nlargest(_MOST_PAIRS).index.sort_values()].itertuples():
         if pair.reference in references(group := view.of(pair.group)):
-            panels: list[Callable[[Axes], Drawn]] = [
+            panels: list[_Draw] = [
                 partial(_draw, ltre, group, [pair.reference]),
                 *(partial(_draw, ltre_by_size, group, [pair.reference, stage]) for stage in group.space.sizes),
             ]
@@ -163,9 +179,15 @@ def _files(plate: Plate, spec: ReportSpec, *, other_scripts: bool) -> tuple[dict
 
 def _lettered(texts: list[str]) -> str:
     """Panels that have the same text share it."""
-    letters: dict[str, list[str]] = {}
+    places: dict[str, list[int]] = {}
     for index, text in enumerate(texts):
-        letters.setdefault(text, []).append(letter(index))
-    if len(letters) == 1:
+        places.setdefault(text, []).append(index)
+    if len(places) == 1:
         return texts[0]
-    return " ".join(f"({', '.join(shared)}) {text}" for text, shared in letters.items())
+    return " ".join(f"({_letters(shared)}) {text}" for text, shared in places.items())
+
+
+def _letters(places: list[int]) -> str:
+    if len(places) > 2 and places[-1] - places[0] == len(places) - 1:
+        return f"{letter(places[0])}–{letter(places[-1])}"
+    return ", ".join(map(letter, places))

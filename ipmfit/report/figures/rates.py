@@ -32,6 +32,10 @@ def drawable_rates(view: View) -> list[str]:
     return found
 
 
+def step_note(view: View) -> str:
+    return f"Survival, growth and reproduction are over one {view.labels.step}."
+
+
 def checkable_rates(view: View) -> list[str]:
     return [name for name in dict.fromkeys(view.rows("rate_bins").get("rate", ())) if len(_bins(view, name)) > 1]
 
@@ -58,21 +62,27 @@ def _arrival(view: View, rate: str) -> str | None:
     return None
 
 
+def arrival_stage(view: View, rate: str) -> View | None:
+    """None unless the rate is a distribution of sizes."""
+    arrival = _arrival(view, rate)
+    return view.in_stage(arrival) if arrival in view.space.sizes else None
+
+
 def is_growth(view: View, rate: str) -> bool:
     """Whether it gives survivors' next size on the scale of their present one."""
     paths = view.rows("paths", size=rate, kind="survival")
     return bool((paths["source"] == paths["target"]).any())
 
 
-def rate_frame(ax: Axes, view: View, rate: str, title: str) -> bool:
-    """The axes for a rate against size. Returns whether it gives sizes."""
+def rate_frame(ax: Axes, view: View, rate: str, title: str) -> None:
+    """The axes for a rate against size."""
     leaving = leaving_stage(view, rate)
     arrival = _arrival(view, rate)
     about = view.rows("rates", rate=rate).iloc[0]
     if arrival in view.space.sizes and not len(view.rows("paths", size=rate, kind="survival")):
-        size_frame(ax, leaving, f"{view.in_stage(arrival).size_label} of offspring", title)
-        size_axis(ax.yaxis, view)
-        ax.set_xlabel(style.plain(f"{leaving.size_label} of parent", 40))
+        style.frame(ax, f"{leaving.size_label} of parent", f"{view.in_stage(arrival).size_label} of offspring", title)
+        size_axis(ax.xaxis, leaving)
+        size_axis(ax.yaxis, view.in_stage(arrival))
     elif arrival in view.space.sizes:
         transition_frame(ax, leaving, title, view.in_stage(arrival))
     elif arrival is not None:
@@ -82,8 +92,7 @@ def rate_frame(ax: Axes, view: View, rate: str, title: str) -> bool:
     elif view.rows("rate_curves", rate=rate)["spread_lower"].notna().any():  # a distribution that no path uses
         size_frame(ax, leaving, "Value", title)
     else:
-        size_frame(ax, leaving, "Count" if about["form"] == "fitted" else "Rate", title)
-    return arrival in view.space.sizes
+        size_frame(ax, leaving, "Number per individual" if about["form"] == "fitted" else "Rate", title)
 
 
 def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
@@ -95,11 +104,12 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     data = data.dropna(subset=["size", "observed"]) if len(data) else data
     is_distribution = curve["spread_lower"].notna().any()
     chance = view.rows("rates", rate=rate)["family"].iloc[0] == "binomial"
-    gives_sizes = rate_frame(ax, view, rate, _title(view, rate, len(data)))
+    arrival = arrival_stage(view, rate)
+    rate_frame(ax, view, rate, _title(view, rate, len(data)))
     ax.plot(curve["size"], curve["estimate"], color=style.BLUE, zorder=4)
     said = ["The line is the mean" if is_distribution else "The line is the rate"]
-    if gives_sizes:
-        said[0] += f" {view.labels.modelled_size}"
+    if arrival:
+        said[0] += f" {arrival.labels.modelled_size}"
     if len(by_class := view.rows("rate_curves_by_state", rate=rate)):
         said[0] += _at_typical(by_class)
     if curve["lower"].notna().any() and (curve["upper"] > curve["lower"]).any():
@@ -127,8 +137,9 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     elif not is_distribution:
         said += _fit_height(ax, curve, data, bins)
     first, last = curve.dropna(subset="estimate").iloc[[0, -1]].itertuples()
-    size = view.labels.shown_size
-    start, end = (size(row.estimate) if gives_sizes else significant(row.estimate, 2) for row in (first, last))
+    size = leaving_stage(view, rate).labels.shown_size
+    shown = arrival.labels.shown_size if arrival else significant
+    start, end = shown(first.estimate, 2), shown(last.estimate, 2)
     alt = f"{_title(view, rate)} goes from {start} at size {size(first.size)} to {end} at {size(last.size)}."
     return Drawn("; ".join(said) + ".", alt)
 
@@ -202,7 +213,7 @@ def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
     ax.plot(curve["size_next"], curve["density"], **style.series(0, markers=whole_numbers))
     ax.set_ylim(bottom=0)
     mode = curve["size_next"].iloc[int(curve["density"].fillna(0).argmax())]
-    shown = significant(mode, 2) if is_trait else view.labels.shown_size(mode)
+    shown = significant(mode, 2) if is_trait else view.in_stage(arrival).labels.shown_size(mode)
     return Drawn(caption + ".", f"The distribution of {view.labels.rate(rate)} peaks at {shown}.")
 
 

@@ -39,7 +39,7 @@ def _surface(ax: Axes, view: View, column: str, block: str | None, caption: str)
     name = column.capitalize()
     title = name if block is None else f"{name}, {spaced(block)}"
     colours = draw_surface(ax, view, block, sides, pixels, title, f"{name} of λ")
-    return Drawn(f"{caption} {colours}".strip(), f"The {column} is highest {peak(view, sides, pixels)}.")
+    return Drawn(f"{caption} {colours}".strip(), f"The {column} is highest {peak(view, block, sides, pixels)}.")
 
 
 def sensitivity(ax: Axes, view: View, block: str | None = None) -> Drawn:

@@ -24,9 +24,10 @@ def size_frame(ax: Axes, view: View, y: str, title: str = "") -> None:
 
 def transition_frame(ax: Axes, view: View, title: str, arrival: View | None = None) -> None:
     """The size at the next census against the size now. `arrival` is the stage that is arrived in, if another."""
-    style.frame(ax, f"{view.size_label} at t", f"{(arrival or view).size_label} at t + 1", title)
+    arrival = arrival or view
+    style.frame(ax, f"{view.size_label} at t", f"{arrival.size_label} at t + 1", title)
     size_axis(ax.xaxis, view)
-    size_axis(ax.yaxis, view)
+    size_axis(ax.yaxis, arrival)
 
 
 def size_axis(axis: Axis, view: View) -> None:
@@ -47,8 +48,8 @@ def round_sizes(scale: LogScale, lower: float, upper: float) -> list[float]:
     """The sizes within these limits whose measurements are round numbers."""
     smallest = scale.measurement(lower)
     largest = min(scale.measurement(upper), 10.0**_LARGEST_POWER)
-    if largest + scale.offset < 8 * (smallest + scale.offset):
-        measurements = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(smallest, largest))
+    if largest + scale.offset < 6.5 * (smallest + scale.offset):
+        measurements = list(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(smallest, largest))
         return [scale.size(value) for value in measurements if smallest <= value <= largest]
     powers = 10.0 ** np.arange(-_LARGEST_POWER, _LARGEST_POWER + 1)
     zero = [0.0] if scale.offset and smallest <= 0 else []

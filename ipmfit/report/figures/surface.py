@@ -175,10 +175,11 @@ def colour_bar(ax: Axes, image: ScalarMappable, unit: str, top: float, power: fl
     )  # fmt: skip
 
 
-def peak(view: View, sides: Sides, pixels: np.ndarray) -> str:
+def peak(view: View, block: str | None, sides: Sides, pixels: np.ndarray) -> str:
     """Where a surface is highest, in words."""
     inner = np.nan_to_num(np.abs(sides.inner(pixels)))
     row, column = np.unravel_index(inner.argmax(), inner.shape)
     now = sides.now.bounds[0] + (float(column) + 0.5) * sides.now.pixel
     following = sides.following.bounds[0] + (float(row) + 0.5) * sides.following.pixel
-    return f"from size {view.labels.shown_size(now)} to size {view.labels.shown_size(following)}"
+    source, target = (view.in_stage(stage).labels for stage in stages_of(view, block))
+    return f"from size {source.shown_size(now)} to size {target.shown_size(following)}"

@@ -75,17 +75,20 @@ def has_predictions(view: View) -> bool:
 
 def predicted_growth(ax: Axes, view: View) -> Drawn:
     rows = view["predictions"]
-    style.frame(ax, "Year", "Growth in numbers")
-    ax.axhline(1, **style.REFERENCE)
+    has_recruits = rows["recruits"].notna().any()
+    style.frame(ax, "Year", "Growth in numbers" if has_recruits else "Share surviving")
+    if has_recruits:
+        ax.axhline(1, **style.REFERENCE)
     seen = ax.plot(rows["year"], rows["observed_growth"], "o", color=style.INK, zorder=3)[0]
     look = style.series(0, markers=True, markerfacecolor="white", markersize=3.5)
     style.legend(ax, [(seen, "observed"), (ax.plot(rows["year"], rows["predicted_growth"], **look)[0], "predicted")])
     style.year_axis(ax.xaxis, rows["year"])
-    caption = "Survivors and recruits per individual in each year, as seen and as predicted from the other years."
-    return Drawn(
-        caption,
-        f"Observed growth lies {between(rows['observed_growth'])}; predicted, {between(rows['predicted_growth'])}.",
-    )
+    counted = "Survivors and recruits" if has_recruits else "Survivors"
+    caption = f"{counted} per individual in each interval, as seen and as predicted from the other intervals."
+    if not has_recruits:
+        caption += " The census has no recruits to compare with."
+    alt = f"What was seen lies {between(rows['observed_growth'])}; predicted, {between(rows['predicted_growth'])}."
+    return Drawn(caption, alt)
 
 
 def predicted_sizes(ax: Axes, view: View) -> Drawn:
@@ -96,7 +99,7 @@ def predicted_sizes(ax: Axes, view: View) -> Drawn:
     predicted = ax.stairs(bins["predicted"], edges, color=style.BLUE, linewidth=1.1)
     style.legend(ax, [(seen, "observed"), (predicted, "predicted")])
     alt = f"Histograms of {bins['observed'].sum():,.0f} observed and {bins['predicted'].sum():,.0f} predicted sizes."
-    return Drawn("Sizes at the end of each year, summed over the years.", alt)
+    return Drawn("Sizes at the end of each interval, summed over the intervals.", alt)
 
 
 def has_history(view: View) -> bool:

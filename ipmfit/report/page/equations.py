@@ -9,6 +9,7 @@ import pandas as pd
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.families.base import Parameter
 from ipmfit.rates.rows import CENSUS, POOLED
+from ipmfit.report.labels import within_sentence
 from ipmfit.report.page.blocks import Block, Equation, Equations, Table, Text, group_heading
 from ipmfit.report.page.states import state_sentences
 from ipmfit.report.rounding import brief, decimals_for, fixed, significant
@@ -16,6 +17,7 @@ from ipmfit.report.view import View
 from ipmfit.spec.expressions import source
 from ipmfit.spec.formulas import parse_formula, term_source
 from ipmfit.spec.rates import SIZE
+from ipmfit.spec.wording import LogScale
 
 _MOST_TERMS = 40
 _SPREADS = ("random sd", "random correlation")
@@ -45,12 +47,16 @@ def life_cycle(view: View) -> list[Block]:
         f"The model carries the population over one {view.labels.step} with a kernel K = P + F, where P is "
         "survival and growth and F is reproduction. The kernel is the sum of these paths."
     )
-    if scale := view.labels.scale:
-        logarithm = "log₁₀" if scale.base == 10 else "natural logarithm"
-        added = f" plus {brief(scale.offset)}" if scale.offset else ""
-        told += f" In the equations, `size` is the {logarithm} of {scale.name}{added}."
+    if logarithms := [_logarithm(scale) for stage in view.space.sizes if (scale := view.in_stage(stage).labels.scale)]:
+        told += f" In the equations, `size` is {', or '.join(logarithms)}."
     headers = ["Path", "Part of", "From and to", "Number per individual", "New size", "New traits"]
     return [Text(" ".join([told, *state_sentences(view)])), Table(headers, rows, "tttccc")]
+
+
+def _logarithm(scale: LogScale) -> str:
+    logarithm = "log₁₀" if scale.base == 10 else "natural logarithm"
+    added = f" plus {brief(scale.offset)}" if scale.offset else ""
+    return f"the {logarithm} of {within_sentence(scale.name)}{added}"
 
 
 def equations(view: View) -> list[Block]:
