@@ -8,7 +8,7 @@ from ipmfit.analysis.cells import Cells
 from ipmfit.analysis.events.cases import Case, cases_of
 from ipmfit.analysis.events.reading import Events, read_events
 from ipmfit.analysis.life_history.lifetimes import Lifetimes
-from ipmfit.analysis.life_history.next_generation import newborns
+from ipmfit.analysis.life_history.next_generation import net_reproductive_rate, newborns
 from ipmfit.analysis.spectrum import leading_eigenvalues
 from ipmfit.kernel.assembly import Kernel, build_kernel, growth_rates, rebuild_kernel
 from ipmfit.kernel.states import StateSpace
@@ -46,6 +46,10 @@ class Demography:
     @cached_property
     def newborns(self) -> Array:
         return newborns(self.kernel, self.lifetimes)
+
+    @cached_property
+    def R0(self) -> Array:
+        return net_reproductive_rate(self.kernel, self.lifetimes, self.newborns)
 
     @cached_property
     def events(self) -> Events:

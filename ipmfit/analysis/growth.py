@@ -6,7 +6,7 @@ import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.life_history.lifetimes import ENDLESS_AGE, life_expectancy
-from ipmfit.analysis.life_history.next_generation import NO_OFFSPRING, generation_time, net_reproductive_rate
+from ipmfit.analysis.life_history.next_generation import NO_OFFSPRING, generation_time
 from ipmfit.analysis.spectrum import damping_ratio
 from ipmfit.messages import Notice
 from ipmfit.types import Array
@@ -17,7 +17,7 @@ _SAME = 1e-6
 
 def growth_quantities(demography: Demography) -> dict[str, Array]:
     kernel = demography.kernel
-    r0, value = net_reproductive_rate(kernel, demography.lifetimes, demography.newborns), kernel.dominant.value
+    r0, value = demography.R0, kernel.dominant.value
     values = (
         r0,
         generation_time(kernel, r0),
@@ -57,7 +57,7 @@ def structure_notices(demography: Demography) -> Iterator[Notice]:
         finding = f"{cause}, so there is no one stable structure, and sensitivities and transient indices are null."
         yield Notice("reducible", finding, connect)
         return
-    if _reproduction_elasticity(demography)[0] < 1 / ENDLESS_AGE and _r0(demography) > NO_OFFSPRING:
+    if _reproduction_elasticity(demography)[0] < 1 / ENDLESS_AGE and demography.R0[0] > NO_OFFSPRING:
         finding = (
             "λ is set by the survival of a part of the life cycle that offspring hardly ever reach, or that leaves "
             "none. It says nothing about whether the population replaces itself."
@@ -75,12 +75,8 @@ def structure_notices(demography: Demography) -> Iterator[Notice]:
         yield Notice("damping", f"The damping ratio is null: {cause}.", "The projection shows how it settles.")
 
 
-def _r0(demography: Demography) -> float:
-    return float(net_reproductive_rate(demography.kernel, demography.lifetimes, demography.newborns)[0])
-
-
 def lifetime_notices(demography: Demography) -> Iterator[Notice]:
-    r0 = _r0(demography)
+    r0 = demography.R0[0]
     if not r0 > NO_OFFSPRING:
         finding = (
             "No offspring ever has offspring of its own, so R0 is 0, and the generation time and the life history of "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipmfit.kernel.eigen import krylov_eigenpairs
+from ipmfit.kernel.eigen import krylov_eigenpairs, leading_of_batch
 from ipmfit.kernel.matrices import Dense, Matrix
 from ipmfit.types import Array
 
@@ -15,7 +15,9 @@ def leading_eigenvalues(matrix: Matrix, scale: Array) -> Array:
     if isinstance(matrix, Dense):
         values = np.linalg.eigvals(np.nan_to_num(matrix.entries, posinf=0, neginf=0)).astype(complex)
         return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1)[:, :2], axis=1)
-    return np.vstack([_leading_by_krylov(matrix.member(member), scale[[member]]) for member in range(matrix.shape[0])])
+    if matrix.shape[0] > 1:  # replicates, for which three digits are plenty
+        return leading_of_batch(matrix)
+    return _leading_by_krylov(matrix, scale)
 
 
 def _leading_by_krylov(matrix: Matrix, scale: Array) -> Array:

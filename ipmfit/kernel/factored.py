@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ipmfit.kernel.blocks import SurvivalBlocks
 from ipmfit.kernel.flows import Flow
 from ipmfit.kernel.krylov import solve
 from ipmfit.kernel.matrices import Matrix, Resolvent
@@ -60,9 +61,31 @@ class Factored(Matrix):
         starts[np.arange(len(columns)), columns] = 1
         return self.member(0).times(starts)[:, rows].T
 
+    def survival_blocks(self) -> SurvivalBlocks | None:
+        return SurvivalBlocks.of([flow for flow in self.flows if flow.path.kind == "survival"], self.shape[0])
+
+    def without_survival(self) -> "Factored":
+        return replace(self, flows=tuple(flow for flow in self.flows if flow.path.kind != "survival"))
+
     def resolvent(self, shift: float = 1.0) -> Resolvent:
         """Only for a shift above the dominant eigenvalue, as 1 is for survival."""
+        if (blocks := self.survival_blocks()) is None:
+            return self._resolvent_by_steps(shift)
+        lives, births = blocks.resolvent(shift), self.without_survival()
+        if not births.flows and births.arrivals is None:
+            return lives
 
+        # Solving generation by generation takes far fewer directions than step by step.
+        def times(counts: Array) -> Array:
+            return lives.times(solve(lambda x: x - births.times(lives.times(x)), counts + np.zeros(self.shape)))
+
+        def left_times(values: Array) -> Array:
+            wanted = values + np.zeros(self.shape)
+            return lives.left_times(solve(lambda x: x - births.left_times(lives.left_times(x)), wanted))
+
+        return Resolvent(times, left_times, lives.converges)
+
+    def _resolvent_by_steps(self, shift: float) -> Resolvent:
         def times(counts: Array) -> Array:
             return solve(lambda x: shift * x - self.times(x), counts + np.zeros(self.shape))
 

@@ -12,8 +12,7 @@ from ipmfit.analysis.life_history.passage import passage_targets
 from ipmfit.analysis.life_history.tables import (
     life_history_by_size,
     newborn_quantities,
-    passage_by_size,
-    passage_of_newborns,
+    passage_tables,
 )
 from ipmfit.analysis.luck.tables import variance_quantities
 
@@ -74,7 +73,7 @@ def test_a_newborns_life_agrees_with_simulated_individuals(name):
     luck = variance_quantities(own)
     assert agrees(luck["lifetime_offspring"], offspring)
     assert agrees(luck["lifetime_offspring_variance"], (offspring - offspring.mean()) ** 2)
-    passage, times = passage_of_newborns(own, [target]).estimates, reached[~np.isnan(reached)]
+    passage, times = passage_tables(own, [target])[0].estimates, reached[~np.isnan(reached)]
     assert agrees(passage["probability"], ~np.isnan(reached))
     assert agrees(passage["time"], times)
     assert agrees(passage["time_sd"] ** 2, (times - times.mean()) ** 2)
@@ -110,8 +109,8 @@ def test_r0_and_the_damping_ratio_are_those_of_the_plain_matrices(name):
 def test_a_banded_kernel_gives_what_a_dense_one_does():
     dense, banded = demography(**BANK_AND_CLONES), demography(**BANK_AND_CLONES, mesh=BANDED)
     assert quantities(banded) == pytest.approx(quantities(dense), rel=1e-3)
-    for name, values in passage_of_newborns(dense, [3.3, 6]).estimates.items():
-        assert passage_of_newborns(banded, [3.3, 6]).estimates[name] == pytest.approx(values, rel=2e-3)
+    for name, values in passage_tables(dense, [3.3, 6])[0].estimates.items():
+        assert passage_tables(banded, [3.3, 6])[0].estimates[name] == pytest.approx(values, rel=2e-3)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e4])
@@ -131,7 +130,7 @@ def test_the_unit_of_size_does_not_matter(unit):
 
 def test_sizes_drawn_anew_each_year_reach_a_target_after_a_geometric_wait():
     own = demography(rates=ageless(0.8, 0.3) | {"growth": normal(5, 1)})
-    table, above = passage_by_size(own, [6.0]), ndtr(-1)
+    table, above = passage_tables(own, [6.0])[1], ndtr(-1)
     small, large = table[table["size"] < 5.9], table[table["size"] > 6.1]
     assert small["probability"].to_numpy() == pytest.approx(0.8 * above / (1 - 0.8 * (1 - above)), rel=1e-3)
     assert small["time"].to_numpy() == pytest.approx(1 / (1 - 0.8 * (1 - above)), rel=1e-3)

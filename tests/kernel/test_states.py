@@ -274,3 +274,14 @@ def test_a_size_in_no_stage_is_refused_with_its_row():
 def test_what_cannot_be_built_is_refused_by_name(settings, said):
     with pytest.raises(InputError, match=said):
         fitted(**settings)
+
+
+@pytest.mark.parametrize("settings", [AGED, with_trait(None), with_trait(None) | {"age": {"last": 2}}])
+def test_solving_block_by_block_inverts_the_kernel(settings):
+    kernel = solved(**settings | {"mesh": {"bounds": [-1, 7], "points": 12}}).kernel
+    wanted = np.random.default_rng(0).random((3, kernel.space.states))
+    for matrix, shift in ((kernel.survival, 1), (kernel.K, 1.5 * kernel.dominant.value[0])):
+        resolvent = matrix.resolvent(shift)
+        right, left = resolvent.times(wanted), resolvent.left_times(wanted)
+        assert shift * right - matrix.times(right) == pytest.approx(wanted, abs=1e-9)
+        assert shift * left - matrix.left_times(left) == pytest.approx(wanted, abs=1e-9)

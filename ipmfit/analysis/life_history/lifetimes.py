@@ -1,10 +1,10 @@
 """Sums over an individual's life, from the fundamental operator N = (I − P)⁻¹ (Ellner, Childs and Rees 2016)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipmfit.kernel.matrices import Matrix
+from ipmfit.kernel.matrices import Matrix, Resolvent
 from ipmfit.types import Array
 
 # A sum is endless if it accrues at a mean age above this. A fit to a census in which nobody died gives about 1e8.
@@ -36,11 +36,11 @@ class Lifetimes:
             return survival.scaled(np.minimum(rates, _HIGHEST_SURVIVAL) / np.maximum(kept, 1e-300))
 
         self.survival = survival if kept.max() < _HIGHEST_SURVIVAL else with_rates(kept)
-        self.visits = self.survival.resolvent()
+        self.visits = _remembering(self.survival.resolvent())
         self._judges = [self.visits]
         self._nobody_dies = np.zeros(survival.shape, bool)
         if exact_rates is not None and (undying := exact_rates > 1 - 1 / ENDLESS_AGE).any():
-            self._judges.append(with_rates(exact_rates).resolvent())
+            self._judges.append(_remembering(with_rates(exact_rates).resolvent()))
             self._nobody_dies |= undying.all(axis=1, keepdims=True)
 
     def total(self, reward: Array, start: Array | None = None) -> Array:
@@ -64,6 +64,18 @@ class Lifetimes:
             second = self.total(ever, start) / possible
             third = self.total(self.visits.left_times(ever), start) / possible
             return Waiting(chance, np.maximum(second - 1, 0), np.sqrt(np.maximum(2 * third - second - second**2, 0)))
+
+
+def _remembering(visits: Resolvent) -> Resolvent:
+    """The moments of a lifetime ask for the same sums again and again, and with traits each is a long solve."""
+    known: dict[bytes, Array] = {}
+
+    def left_times(reward: Array) -> Array:
+        if (key := np.asarray(reward, float).tobytes()) not in known:
+            known[key] = visits.left_times(reward)
+        return known[key]
+
+    return replace(visits, left_times=left_times)
 
 
 def _over(by_state: Array, start: Array | None) -> Array:

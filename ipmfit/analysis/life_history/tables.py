@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.analysis.demography import Demography
-from ipmfit.analysis.life_history.lifetimes import life_expectancy
+from ipmfit.analysis.life_history.lifetimes import Lifetimes, life_expectancy
 from ipmfit.analysis.life_history.maturity import before_reproducing
 from ipmfit.analysis.life_history.passage import before_reaching, passage_space
 from ipmfit.analysis.measures import Measured
 from ipmfit.types import Array
+
+Reaching = tuple[Lifetimes, Array]
 
 NEWBORN_QUANTITIES = (
     "life_expectancy",
@@ -39,24 +41,26 @@ def life_history_by_size(demography: Demography) -> pd.DataFrame:
     )
 
 
-def _passages(demography: Demography, targets: Sequence[float], *, newborn: bool) -> dict[str, Array]:
-    """Members × targets, and then × states unless it is for a newborn."""
-    found = []
-    for target in targets:
-        lives, reached = before_reaching(demography, target)
-        found.append(lives.waiting(reached, demography.newborns if newborn else None))
+def _before_reaching(demography: Demography, targets: Sequence[float]) -> tuple[Demography, list[Reaching]]:
+    own = demography.on(passage_space(demography.space, targets))
+    return own, [before_reaching(own, target) for target in targets]
+
+
+def _passages(reaching: list[Reaching], start: Array | None) -> dict[str, Array]:
+    """Members × targets, and then × states unless it is from a `start`."""
+    found = [lives.waiting(reached, start) for lives, reached in reaching]
     columns = {"probability": "chance", "time": "mean", "time_sd": "sd"}
     return {name: np.stack([getattr(own, part) for own in found], axis=1) for name, part in columns.items()}
 
 
-def passage_of_newborns(demography: Demography, targets: Sequence[float]) -> Measured:
-    def measure(own: Demography) -> dict[str, Array]:
-        return _passages(own.on(passage_space(own.space, targets)), targets, newborn=True)
+def passage_tables(demography: Demography, targets: Sequence[float]) -> tuple[Measured, pd.DataFrame]:
+    """For a newborn, and by size."""
 
-    return Measured.of(measure, demography, target=targets)
+    def measure(batch: Demography) -> dict[str, Array]:
+        on_finer_mesh, reaching = _before_reaching(batch, targets)
+        return _passages(reaching, on_finer_mesh.newborns)
 
-
-def passage_by_size(demography: Demography, targets: Sequence[float]) -> pd.DataFrame:
-    own = demography.on(passage_space(demography.space, targets))
-    cells, columns = own.cells, _passages(own, targets, newborn=False)
-    return cells.table({"target": targets}, **{name: cells.averaged(values) for name, values in columns.items()})
+    own, reaching = _before_reaching(demography, targets)
+    estimates = {name: values[0] for name, values in _passages(reaching, own.newborns).items()}
+    by_size = {name: own.cells.averaged(values) for name, values in _passages(reaching, None).items()}
+    return Measured({"target": targets}, estimates, measure), own.cells.table({"target": targets}, **by_size)

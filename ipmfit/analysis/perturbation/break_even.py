@@ -9,10 +9,12 @@ from ipmfit.analysis.perturbation.scenarios import Scenario
 from ipmfit.analysis.roles import allowed_range
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.eigen import dominant_value
+from ipmfit.kernel.factored import Factored
 from ipmfit.kernel.matrices import Banded, Dense
 from ipmfit.rates.values import Change
 from ipmfit.types import Array
 
+_MOST_GENERATIONS = 60
 _STRONGEST, _PROBE, _TOLERANCE = 1e6, 0.01, 1e-6
 
 
@@ -37,7 +39,7 @@ def break_even(demography: Demography, scenario: Scenario, guess: float = np.nan
     lowest = max([-_STRONGEST, *(-1 / slope for slope in slopes if slope > 0)])
     highest = min([_STRONGEST, *(-1 / slope for slope in slopes if slope < 0)])
     with np.errstate(all="ignore"):
-        now = _surplus(kernel) if isinstance(kernel.K, Banded) else kernel.dominant.value - 1
+        now = kernel.dominant.value - 1 if isinstance(kernel.K, Dense) else _surplus(kernel)
         root = _nearest_root(surplus, now, lowest, highest, guess)
         # λ that only levels off at 1, as when a capped rate makes one stage immortal, does not break even.
         beyond = np.where(np.isfinite(root), 1.05 * root + 0.05 * np.sign(root), 0)
@@ -53,9 +55,24 @@ def _surplus(kernel: Kernel) -> Array:
         return np.where(kernel.valid, _large_surplus(whole), np.nan)
     if isinstance(whole, Dense):
         whole.entries[~kernel.valid] = 1
-    else:
-        whole = whole.scaled(kernel.valid[:, None] * np.ones(whole.shape))
-    return np.where(kernel.valid, dominant_value(whole) - 1, np.nan)
+        return np.where(kernel.valid, dominant_value(whole) - 1, np.nan)
+    assert isinstance(whole, Factored)
+    return np.where(kernel.valid, _factored_surplus(whole.scaled(kernel.valid[:, None] * np.ones(whole.shape))), np.nan)
+
+
+def _factored_surplus(whole: Factored) -> Array:
+    """R0 is 1 just where λ is, and a few generations settle it where λ takes hundreds of steps."""
+    blocks, births = whole.survival_blocks(), whole.without_survival()
+    if blocks is None or not births.flows:
+        return dominant_value(whole) - 1
+    lives = blocks.resolvent(1)
+    generation, r0 = births.times(np.ones(whole.shape)), np.zeros(whole.shape[0])
+    for _ in range(_MOST_GENERATIONS):
+        generation = births.times(lives.times(generation / np.maximum(generation.sum(axis=1, keepdims=True), 1e-300)))
+        before, r0 = r0, generation.sum(axis=1)
+        if not (lives.converges & (np.abs(r0 - before) > 1e-8 * r0)).any():
+            return np.where(lives.converges, 1 - 2 / (1 + r0), 1)
+    return dominant_value(whole) - 1
 
 
 def _large_surplus(whole: Banded) -> float:

@@ -11,7 +11,7 @@ from ipmfit.analysis.events.words import event_notices, events_table
 from ipmfit.analysis.growth import lifetime_notices
 from ipmfit.analysis.life_history.ages import life_table
 from ipmfit.analysis.life_history.passage import passage_targets
-from ipmfit.analysis.life_history.tables import life_history_by_size, passage_by_size, passage_of_newborns
+from ipmfit.analysis.life_history.tables import life_history_by_size, passage_tables
 from ipmfit.analysis.measures import Measured
 from ipmfit.analysis.perturbation.scenarios import Scenario, scenario_notices
 from ipmfit.analysis.projection.forward import Start
@@ -58,8 +58,9 @@ class Subject:
             self.table("life_table", life_table(demography))
         if not targets:
             return {}
-        self.table("passage_by_size", passage_by_size(demography, targets))
-        return {"passage": passage_of_newborns(demography, targets)}
+        of_newborns, by_size = passage_tables(demography, targets)
+        self.table("passage_by_size", by_size)
+        return {"passage": of_newborns}
 
     def events(self, demography: Demography) -> None:
         self.table("events", events_table(demography.events, demography.model))
