@@ -1,5 +1,6 @@
 """From an analysis to a better one: runs the search for models, and says what it found."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.diagnostics.search.improving import Search, Step, search
-from ipmfit.diagnostics.search.trials import FOLDS
+from ipmfit.diagnostics.search.trials import FOLDS, Trial
 from ipmfit.messages import InputError, counted, listed
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
@@ -77,15 +78,16 @@ class Improvement:
             yield "Kept: its rows are too few, or too much alike, to tell models apart."
             return
         if not step.changed:
-            yield f"Kept: no clearly better model among {counted(len(trials.tried | trials.refused), 'model')} tried."
+            tried = counted(len(trials.tried | trials.refused), "model")
+            yield f"Kept: of {tried} tried, no other is sound and clearly better."
         else:
-            failed = f", which fails {listed(dict.fromkeys(start.failed))}" if start.failed else ""
+            failed = f", which fails {_failures(start)}" if start.failed else ""
             yield f"It was `{describe(start.spec)}`{failed}."
             gain, error = start.deviance - winner.deviance, winner.error_beside(start)
             told = f"Out of sample, the deviance {'falls' if gain > 0 else 'rises'} by {abs(gain):,.0f} ± {error:,.0f}"
             yield told + _moves(step) + "."
         if winner.failed:
-            yield f"It still fails {listed(dict.fromkeys(winner.failed))}. Look at its residuals in the report."
+            yield f"It still fails {_failures(winner)}. Look at its residuals in the report."
         better = [trial for spec, trial in trials.tried.items() if spec in trials.refused]
         if better and (best := min(better, key=lambda trial: trial.deviance)).deviance < winner.deviance:
             yield f"`{describe(best.spec)}` predicts better, but {trials.refused[best.spec]}"
@@ -115,6 +117,12 @@ class Improvement:
             f"about as well as any in {FOLDS}-fold cross-validation over individuals. {' '.join(self._outcome())}"
         )
         return "\n".join([*as_comment(heading), "", rewritten(plan.text, rates, plan.path.parent, folder)])
+
+
+def _failures(trial: Trial) -> str:
+    groups = len(trial.fits)
+    counts = Counter(trial.failed)
+    return listed(code if groups == 1 else f"{code} in {count} of {groups} groups" for code, count in counts.items())
 
 
 def _moves(step: Step) -> str:

@@ -60,6 +60,7 @@ def rewritten(text: str, rates: dict[str, tuple[str, dict[str, Any]]], folder: P
         moved = [_moved(str(file), folder, new_folder) for file in (files if is_list else [files])]
         table["files"] = moved if is_list else moved[0]
     root = yaml.compose(text, Loader=yaml.SafeLoader)
+    assert root is not None
     edited = text
     for start, end, new in sorted([*_path_edits(root, folder, new_folder), *_rate_edits(text, root, rates)])[::-1]:
         edited = edited[:start] + new + edited[end:]

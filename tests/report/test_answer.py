@@ -9,7 +9,7 @@ from ipmfit.report.page.choices import choices
 from ipmfit.report.view import Labels, View
 
 
-def viewed(estimate, lower=np.nan, upper=np.nan, *, if_dead=None, warning=None, if_mended=None):
+def viewed(estimate, lower=np.nan, upper=np.nan, *, if_dead=None, warning=None, if_mended=None, rivals=()):
     tables = {
         "summary": [{"quantity": "lambda", "estimate": estimate, "lower": lower, "upper": upper}],
         "intervals": [{"used": True, "level": 0.95, "includes": "the sampling of individuals"}],
@@ -22,6 +22,8 @@ def viewed(estimate, lower=np.nan, upper=np.nan, *, if_dead=None, warning=None, 
     if if_mended:
         remedy = {"rate": "growth", "check": "growth-shape", "setting": "family: t", "change": if_mended - estimate}
         tables["rate_remedies"] = [remedy]
+    if rivals:
+        tables["rivals"] = {"rate": ["growth", None], "model": "size_next ~ s(size), normal", "lambda": rivals}
     frames = {name: pd.DataFrame(rows).assign(group="all") for name, rows in tables.items()}
     return View(frames, labels=Labels(step="year"))
 
@@ -68,6 +70,19 @@ def test_a_grave_or_a_large_warning_qualifies_the_answer():
     ]
     assert "0.030 of λ" in answered(1.05, 1.02, 1.08, warning={"effect": 0.03}).cautions[0]
     assert answered(1.05, 1.02, 1.08, warning={"effect": 0.01}).cautions == []
+
+
+@pytest.mark.parametrize(
+    ("numbers", "rivals", "words"),
+    [
+        ((1.05, 1.02, 1.08), (1.04, 1.06), "from 1.040 to 1.060. The verdict of growth survives under every one."),
+        ((1.05, 1.02, 1.08), (1.04, 1.02), "The verdict of growth does not survive under 1 of them."),
+        ((1.02, 0.99, 1.05), (1.01, 1.04), "neither growth nor decline, but 1 of them would show one."),
+    ],
+)
+def test_the_verdict_is_tried_under_each_rival_model(numbers, rivals, words):
+    assert choices(viewed(*numbers, rivals=rivals).of("all"))[-1].words.endswith(words)
+    assert bool(answered(*numbers, rivals=rivals).cautions) == ("does not survive" in words)
 
 
 def test_the_largest_choice_is_set_beside_the_sampling_error_and_the_warnings():

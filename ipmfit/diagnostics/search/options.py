@@ -23,7 +23,7 @@ ASPECT_OF_CHECK = {LACK_OF_FIT: MEAN, VARIANCE: SPREAD, SHAPE: FAMILY, OVERDISPE
 
 _SKEWED = "sinh-arcsinh"
 _ON_LOG_SCALE = ("lognormal", "gamma", "exponential")
-_COUNTS = (("poisson", "negative-binomial"), ("truncated-poisson", "truncated-negative-binomial"))
+_COUNTS, _TRUNCATED = ("poisson", "negative-binomial"), ("truncated-poisson", "truncated-negative-binomial")
 _SLIGHT_SKEW = 0.2
 _WIDE = 10  # the ratio of the largest size to the smallest, from which its log is worth trying
 
@@ -33,7 +33,8 @@ class Options:
     start: FitSpec
     size: str | None  # the column that holds each row's size, if it has enough values for a curve
     has_log: bool  # whether sizes are plain measurements that span a wide range
-    is_positive: bool  # whether the response is a plain measurement above 0
+    is_plain: bool  # whether sizes are plain measurements above 0, and no logs
+    has_no_zeros: bool  # whether the response is always above 0
     gives_sizes: bool
 
     @classmethod
@@ -47,8 +48,7 @@ class Options:
             size = next(n for n in SIZE_NAMES if n in rows and rows.has(n).all() and response != Name(n))
         is_plain = lowest_size > 0
         has_log = bool(size) and is_plain and all(0 < _WIDE * sizes.min() <= sizes.max() for sizes in known)
-        is_positive = is_plain and all(fit.observed.y.min() > 0 for fit in fits)
-        return cls(start, size, has_log, is_positive, gives_sizes)
+        return cls(start, size, has_log, is_plain, all(fit.observed.y.min() > 0 for fit in fits), gives_sizes)
 
     def beside(self, spec: FitSpec, aspect: str, failed: Collection[str] = ()) -> list[FitSpec]:
         """The models that differ from one in a single aspect, simplest first. A failed check adds finer curves."""
@@ -58,7 +58,7 @@ class Options:
         elif aspect == SPREAD:
             found = [spec.model_copy(update={"sd": sd}) for sd in self._spreads(spec, finer=VARIANCE in failed)]
         else:
-            found = self._families(spec)
+            found = self._families(spec, failed)
         return [option for option in dict.fromkeys(found) if option != spec]
 
     def richer(self, spec: FitSpec, aspect: str, fit: Regression) -> list[FitSpec]:
@@ -67,7 +67,7 @@ class Options:
         if aspect == FAMILY:
             # A t that is fitted to skewed sizes would move their mean, and λ with it.
             is_symmetric = spec.family == "normal" and abs(np.mean(quantile_residuals(fit) ** 3)) < _SLIGHT_SKEW
-            wanted = ("t",) if is_symmetric else (_SKEWED, "quasi-poisson", *(pair[1] for pair in _COUNTS))
+            wanted = ("t",) if is_symmetric else (_SKEWED, "quasi-poisson", _COUNTS[1], _TRUNCATED[1])
             options = [option for option in options if option.family in wanted]
             if spec.family == _SKEWED:
                 options = [option for option in options if _richness(option) > _richness(spec)]
@@ -121,11 +121,10 @@ class Options:
         formulas = [_with_terms(written, self.size, terms) for terms in shapes]
         return [self.start.sd, *(None if formula == "~ 1" else formula for formula in formulas)]
 
-    def _families(self, spec: FitSpec) -> list[FitSpec]:
-        for families in _COUNTS if self.gives_sizes else ((*_COUNTS[0], "quasi-poisson"), _COUNTS[1]):
-            if spec.family in families:
-                return [spec.model_copy(update={"family": family}) for family in families]
-        if not (self.gives_sizes and FAMILIES[spec.family or ""].continuous):
+    def _families(self, spec: FitSpec, failed: Collection[str]) -> list[FitSpec]:
+        if not FAMILIES[spec.family or ""].continuous:
+            return [spec.model_copy(update={"family": family}) for family in self._families_of_counts(failed)]
+        if not self.gives_sizes:
             return []
         line, curve = f"~ {self._scale}", f"~ s({self._scale}, k = 5)"
         shapes: list[dict[str, str | None]] = [{"family": "normal"}, {"family": "t"}, {"family": _SKEWED}]
@@ -136,12 +135,23 @@ class Options:
             shapes.append({"family": _SKEWED, "skew": line, "tail": line})
         if self.size and spec.skew:
             shapes.append({"family": _SKEWED, "skew": curve, "tail": spec.tail})
-        if self.is_positive and (self.has_log or self.size is None):
+        if self.is_plain and self.has_no_zeros and (self.has_log or self.size is None):
             shapes += [{"family": "lognormal"}, {"family": "gamma"}]
         if self.start.family != "exponential" or not spec.sd:
             shapes.append(self.start.model_dump(include={"family", "skew", "tail", "df"}))
         options = [spec.model_copy(update={"skew": None, "tail": None, "df": None} | shape) for shape in shapes]
         return [moved for option in options if (moved := self._on_its_scale(option, spec))]
+
+    def _families_of_counts(self, failed: Collection[str]) -> list[str]:
+        if self.start.family == "binomial":
+            return []
+        if self.start.family in _TRUNCATED:
+            return list(_TRUNCATED)
+        families = [*_COUNTS, *(_TRUNCATED if self.has_no_zeros else ())]
+        # It has no distribution, so it is the last resort.
+        if not self.gives_sizes and (OVERDISPERSION in failed or self.start.family == "quasi-poisson"):
+            families.append("quasi-poisson")
+        return families
 
     def _on_its_scale(self, option: FitSpec, before: FitSpec) -> FitSpec | None:
         """A family for the log of the next size needs the log of the present one, and any other needs it plain."""
