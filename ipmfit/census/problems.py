@@ -52,7 +52,7 @@ class Finding:
             if "value" in self.rows
             else ""
         )
-        counts_them = self.effect is not None and self.cause[0].isdigit()
+        counts_them = self.cause[0].isdigit()
         cases = f"{len(self.rows):,} cases: " if len(self.rows) > 1 and not counts_them else ""
         return f"{self.cause}{values} ({cases}{'; '.join(places)})."
 

@@ -101,7 +101,9 @@ def _audit(
     records, findings, remarks = mapped.records, list(mapped.findings), list(mapped.remarks)
     if mapped.histories:
         remarks += check_unmapped(records)  # before `categories` reads the headers that are not used
-        findings += check_filter(records) + audit_histories(mapped.histories, records, str(mapped.lost))
+        findings += check_filter(records) + audit_histories(
+            mapped.histories, records, str(mapped.lost), mapped.spec.step
+        )
     others = categories(mapped)
     if not mapped.histories:
         findings += audit_given_transitions(mapped, others, model) + check_step(mapped, others)

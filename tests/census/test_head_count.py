@@ -278,6 +278,18 @@ def test_censuses_that_are_five_years_apart():
     assert "came 5 years later" in codes(read(ROWS.query("year == 2001").assign(end=2006)))["census-gap"].finding
 
 
+def test_rows_whose_span_differs_from_plot_to_plot():
+    rows = ROWS.assign(year_next=ROWS["year"] + 1 + 2 * ROWS["plot"])
+    assert set(mended("census-gap", rows).transitions["plot"]) == {"0"}
+    dated = rows.assign(start_date=[f"{year:.0f}-06-15" for year in rows["year"]], year=None, year_next=None)
+    dated["end_date"] = [f"{year:.0f}-06-20" for year in rows["year_next"]]
+    assert "from 1 to 3," in codes(read(dated, columns={"year": "start_date"}))["census-gap"].finding
+
+
+def test_a_step_that_spans_other_censuses():
+    assert mended("census-gap", LONG, census={"layout": "long", "step": 2}).transitions["recruit"].sum() == NEW.sum()
+
+
 def test_one_step_that_is_longer_than_the_rest():
     rows = ROWS.assign(year=ROWS["year"] + (ROWS["year"] > 2002))
     assert 2002 not in set(mended("census-gap", rows).transitions["year"])

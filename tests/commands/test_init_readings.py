@@ -136,6 +136,7 @@ ENDING_AT_THE_LAST_CENSUS = {
     "the size a year before": (ROWS, lambda rows: transitions(rows, d=rows.groupby("who")["now"].shift(), e=None)),
     "sizes of 0": (ROWS, padded),
     "the dead are measured": (ROWS, lambda rows: sightings(rows, "alive", "dead").fillna({"c": 20.5})),
+    "the dead are measured, and a code marks them": (ROWS, lambda rows: sightings(rows, "a", "k").fillna({"c": 20.5})),
     "a wide sheet with note codes": (WITH_ADULTS, wide),
     "rows for recruits": (ROWS, with_recruits_rows),
     "flagged rows for recruits": (WITH_ADULTS, lambda rows: with_recruits_rows(rows, f=lambda both: both["new"] * 1)),
@@ -314,3 +315,19 @@ def test_a_monocarp_that_died_unflowered_stays_in_the_fit_of_survival(draft):
     analysis, found = draft(table)
     assert analysis.life_cycle == "monocarpic"
     assert (found.loc[found["flowering"] == 0, "survival"] == 0).sum() == (fates == 0).sum()
+
+
+def test_steps_are_alike_and_span_no_census(draft):
+    biennial = sightings(simulate(seed=2)).query("b % 2 == 1").assign(plot="far", a=lambda rows: rows["a"] + 10_000)
+    more = biennial.assign(plot="farther", a=biennial["a"] + 10_000)
+    both = pd.concat([sightings(ROWS).query("b < 2013").assign(plot="near"), biennial, more])
+    assert draft(both)[0].census.step == 1
+    rows = transitions(ROWS).rename(columns={"b": "starting_year"})
+    _, found = draft(rows.assign(ending_year=rows["starting_year"] + np.where(rows["a"] % 4 == 0, 3, 1)))
+    assert (found["id"].astype(int) % 4 != 0).all()
+
+
+def test_a_host_that_was_given_up_is_the_plot_of_a_wide_sheet(draft):
+    table = wide(ROWS).assign(host=lambda rows: np.where(rows["a"] % 2, "oak", "lime"))
+    table.loc[table["host"] == "oak", ["q_2015", "notes_2015"]] = None
+    assert draft(table)[0].census.columns["plot"] == "host"

@@ -13,7 +13,7 @@ from ipmfit.types import Array
 _MANY = 10  # individuals: fewer may all die or be missed by chance
 
 
-def audit_histories(histories: Histories, records: Records, lost: str) -> list[Finding]:
+def audit_histories(histories: Histories, records: Records, lost: str, step: float) -> list[Finding]:
     """What can be wrong in sightings. `lost` is how those never seen again are read."""
     sightings, alive = histories.sightings, histories.sightings["alive"]
     fate = "They count as dead" if lost == "dead" else "They are left out of the survival fit"
@@ -54,7 +54,7 @@ def audit_histories(histories: Histories, records: Records, lost: str) -> list[F
         "Individuals are in another plot than at their last sighting",
         records.remedies.compound_id(),
     )
-    return findings + _gaps(histories) + _partial_censuses(histories)
+    return findings + (_overlapping_steps(histories, step) or _gaps(histories)) + _partial_censuses(histories)
 
 
 def _forward_fates(histories: Histories, records: Records) -> list[Finding]:
@@ -99,6 +99,18 @@ def _first_and_last(histories: Histories) -> tuple[Array, Array]:
     np.minimum.at(first, histories.plot, histories.census)
     np.maximum.at(last, histories.plot, histories.census)
     return first, last
+
+
+def _overlapping_steps(histories: Histories, step: float) -> list[Finding]:
+    """A census within a step finds deaths and recruits of that step, which the transitions across it then lack."""
+    years = histories.sightings["year"].to_numpy()
+    intervals = np.append(np.where(np.diff(histories.individual) == 0, np.diff(years), np.inf), np.inf)
+    early = histories.starts & (intervals < 0.75 * step)
+    if early.sum() < max(_MANY, 0.01 * histories.starts.sum()):
+        return []
+    cause = f"Steps of {step:.4g} span other censuses, and miss the deaths and recruits that those found"
+    fix = f"Under `census` write `step: {np.median(intervals[early]):.4g}`, or keep censuses a step apart with `where`."
+    return found(histories.sightings, early, "census-gap", cause, fix)
 
 
 def _gaps(histories: Histories) -> list[Finding]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.values.columns import written
+from ipmfit.census.values.dates import census_times, looks_like_dates
 from ipmfit.messages import InputError
 from ipmfit.spec.expressions import Name, Quoted, names, source
 from ipmfit.types import Array
@@ -57,6 +58,19 @@ def categories(mapped: Mapped) -> list[Category]:
             spellings = pd.Series(column.texts.to_pylist()).groupby(level_of_text).first()
             found.append(Category(header, spellings.loc[0:].tolist(), level_of_text[column.codes[positions]]))
     return found
+
+
+def dates_of(mapped: Mapped, header: str) -> Array:
+    """For each transition, that column's date or year as a year with decimals. NaN where it cannot be read."""
+    try:
+        column = mapped.records.table.column(header)
+        times = column.values.copy()
+        if looks_like_dates(column):
+            texts = column.texts.filter(~column.missing).to_pylist()
+            times[~column.missing] = census_times(texts, mapped.spec.step, mapped.spec.dates)[1]
+    except InputError:
+        return np.full(len(mapped.transitions), np.nan)
+    return np.asarray(times[column.codes[_positions(mapped)]])
 
 
 def _positions(mapped: Mapped) -> Array:

@@ -1,18 +1,31 @@
 """`census-gap` in the transitions layout, where nothing but the years tells how long a transition took."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from ipmfit.census.audit.other_columns import Category
+from ipmfit.census.audit.other_columns import Category, dates_of
 from ipmfit.census.head_count import sizes_carry_over
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.problems import Finding, found
+from ipmfit.census.values.conventions import Header
 from ipmfit.census.visits import Visits
 from ipmfit.messages import listed
 from ipmfit.types import Array
 
+_SLIPS = 0.02  # so few rows of another span are mistyped years
+
 
 def check_step(mapped: Mapped, categories: list[Category]) -> list[Finding]:
+    """What is at stake is put at the deaths of one more step, in the rows concerned."""
+    rows = mapped.transitions
+    findings = _rows_of_unlike_span(mapped, categories) or _years_of_unlike_span(mapped, categories)
+    dying = (rows["survival"] == 0).sum() / max(rows["survival"].count(), 1)
+    return [replace(finding, effect=float(dying * len(finding.rows) / len(rows))) for finding in findings]
+
+
+def _years_of_unlike_span(mapped: Mapped, categories: list[Category]) -> list[Finding]:
     rows, step = mapped.transitions, mapped.spec.step
     spans = _spans_by_end_year(rows, categories)
     if spans is None:
@@ -36,6 +49,36 @@ def check_step(mapped: Mapped, categories: list[Category]) -> list[Finding]:
             f"If there was a census in between, write `step: {step:g}` to confirm."
         )
     return found(rows, odd, "census-gap", cause, fix)
+
+
+def _rows_of_unlike_span(mapped: Mapped, categories: list[Category]) -> list[Finding]:
+    """Where headers name each row's start and end, its span is known even if it varies within a year."""
+    rows, step, records = mapped.transitions, mapped.spec.step, mapped.records
+    start = Header.of(records.remedies.text_of("year"))
+    for end in categories if rows["year"].notna().any() else ():
+        header = Header.of(end.header)
+        if header.words != start.words or header.time <= start.time:
+            continue
+        starts = dates_of(mapped, start.text) if records.dated else rows["year"].to_numpy()
+        ends = dates_of(mapped, end.header)
+        spans = np.where(rows["recruit"], np.nan, ends - starts)
+        odd = np.abs(spans - step) > step / 4
+        by_year = pd.Series(spans).groupby(rows["year"])
+        varies = (by_year.max() - by_year.min()).max() > step / 4
+        if not varies or odd.sum() < _SLIPS * np.isfinite(spans).sum():
+            continue
+        low, high = np.nanquantile(spans, [0.01, 0.99])
+        cause = (
+            f"Going by `{end.header}`, rows span from {low:.2g} to {high:.2g}, but each counts as a step of {step:g}"
+        )
+        fix = "Steps of unlike length cannot share a model. "
+        if records.dated:
+            fix += "Keep the plots and years of one length with `where`, and set `step` to it."
+        else:
+            line = records.remedies.where_also(f"coalesce(abs({end.name} - year - {step:g}) <= {step / 4:g}, TRUE)")
+            fix += f"To keep those of one step, under `census` write `{line}`."
+        return found(rows, odd, "census-gap", cause, fix)
+    return []
 
 
 def _spans_by_end_year(rows: pd.DataFrame, categories: list[Category]) -> Array | None:

@@ -121,6 +121,9 @@ def _in_sightings(
             codes = max(readings, key=lambda codes: codes.dead_rows[history.following[departures]].sum())
             columns.take(codes.column)
             return _state(codes, size, columns)
+    if forward and forward.dead:  # whatever its name, it marks last rows: the dead were measured
+        columns.take(forward.column)
+        return _state(forward, size, columns)
     return Fate(_offered_codes(columns, size), np.zeros_like(size.measured), looks_forward=False)
 
 

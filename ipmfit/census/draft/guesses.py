@@ -54,3 +54,11 @@ class Reading:
         keys = {name: guess.value for name, guess in self.keys.items() if guess.used}
         columns = {name: guess.value for name, guess in self.columns.items() if guess.used}
         return CensusSpec.model_validate({**keys, "columns": columns})
+
+
+def narrowed(reading: Reading, test: str, doubt: str) -> Reading:
+    """The reading with one more condition under `where`."""
+    if where := reading.keys.get("where"):
+        test = f"{where.value} and {test}"
+        doubt = f"{where.doubt}; {doubt}"
+    return reading | Reading(keys={"where": Guess(test, doubt)})

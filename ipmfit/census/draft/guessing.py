@@ -9,10 +9,10 @@ from ipmfit.census.draft.balancing import Trial, best_balanced, try_reading, wit
 from ipmfit.census.draft.breeding import find_breeding, find_offspring
 from ipmfit.census.draft.candidates import Candidates
 from ipmfit.census.draft.fates import Fate, find_fate
-from ipmfit.census.draft.guesses import Guess, Reading
+from ipmfit.census.draft.guesses import Guess, Reading, narrowed
 from ipmfit.census.draft.individuals import Timeline, find_individuals
 from ipmfit.census.draft.layouts import open_columns
-from ipmfit.census.draft.populations import by_species, find_species, narrowed, without_half_years, without_strays
+from ipmfit.census.draft.populations import by_species, find_species, without_half_years, without_strays
 from ipmfit.census.draft.recruits import possible_recruits, with_parents_size
 from ipmfit.census.draft.sizes import Sizes, find_sizes
 from ipmfit.census.draft.states import offer_age, offer_stages

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.draft.candidates import Candidate, Candidates, correlation, share
-from ipmfit.census.draft.guesses import Guess, Reading
+from ipmfit.census.draft.guesses import Guess, Reading, narrowed
 from ipmfit.census.draft.times import Clock, possible_clocks, read_dates, usual_step
 from ipmfit.census.pairing import follow
 from ipmfit.types import Array
@@ -122,6 +122,8 @@ def find_individuals(columns: Candidates, wide: bool) -> tuple[Timeline, Reading
     elif clock.guess:
         reading.columns["year"] = clock.guess
     columns.take(clock.column)
+    if clock.one_span:
+        reading = narrowed(reading, str(clock.one_span.value), clock.one_span.doubt)
 
     step = usual_step(clock, individuals)
     censuses = clock.censuses
@@ -252,11 +254,13 @@ def _visited_apart(
     labels: list[Candidate], columns: Candidates, individuals: Array, censuses: Array
 ) -> list[Candidate]:
     """A column whose header says nothing is the plot if whole groups of it are missing from some censuses."""
+    yearly = [column.filled for column in columns.free() if column.is_yearly]
+    recorded = (individuals >= 0) & (np.logical_or.reduce(yearly) if yearly else True)  # a wide row has every year
     for column in labels:
-        has_other_role = column in columns.taken or column.header.suggests("species", "id", *_OTHER_ROLES)
+        has_other_role = column in columns.taken or column.header.suggests("species", *_OTHER_ROLES)
         if has_other_role or column.is_flag or column.holds_years or column.is_yearly or not column.filled.all():
             continue
-        rows = pd.DataFrame({"individual": individuals, "place": column.labels, "census": censuses})[individuals >= 0]
+        rows = pd.DataFrame({"individual": individuals, "place": column.labels, "census": censuses})[recorded]
         if not len(rows) or not 1 < len(column.counts) < len(rows) / _FEWEST_IN_A_PLOT:
             continue
         if (rows.groupby("individual")["place"].nunique() > 1).mean() > 0.01:

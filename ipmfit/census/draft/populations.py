@@ -5,7 +5,7 @@ import pandas as pd
 
 from ipmfit.census.draft.candidates import Candidate, Candidates, quoted, share
 from ipmfit.census.draft.fates import Fate
-from ipmfit.census.draft.guesses import Guess, Reading
+from ipmfit.census.draft.guesses import Guess, Reading, narrowed
 from ipmfit.census.draft.individuals import Timeline
 from ipmfit.census.draft.sizes import Sizes
 from ipmfit.census.values.conventions import names_species
@@ -91,11 +91,3 @@ def without_strays(reading: Reading, timeline: Timeline, sizes: Sizes, sightings
                 reading, test, f"left out for having no {role}: {counted((rows & sightings).sum(), 'sighting')}"
             )
     return reading
-
-
-def narrowed(reading: Reading, test: str, doubt: str) -> Reading:
-    """The reading with one more condition under `where`."""
-    if where := reading.keys.get("where"):
-        test = f"{where.value} and {test}"
-        doubt = f"{where.doubt}; {doubt}"
-    return reading | Reading(keys={"where": Guess(test, doubt)})

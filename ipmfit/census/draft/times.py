@@ -12,6 +12,7 @@ from ipmfit.messages import InputError
 from ipmfit.types import Array
 
 _MOST_CENSUSES = 100
+_COMMON = 0.15  # as a share of the intervals
 _SHORT_STEPS = np.array([1 / 52, 1 / 26, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 1])  # in years
 
 
@@ -28,6 +29,8 @@ class Clock:
     """The date of each row as a year with decimals, if the column holds dates."""
     span: float | None = None
     """The time that a row covers, if another column dates its end."""
+    one_span: Guess | None = None
+    """The entry for `where` that keeps the rows of that span, if many cover another."""
     unnamed: bool = False
     """Nothing says that it is a time, so it counts only if sizes carry on from one of its values to the next."""
 
@@ -108,7 +111,17 @@ def _clocks_of(column: Candidate, ends: list[Candidate]) -> list[Clock]:
     if span and (np.isnan(years) & np.isfinite(ends[0].values)).any():
         years = np.where(np.isnan(years), ends[0].values - span, years)
         guess = Guess(f"coalesce({column.name}, {ends[0].name} - {span:g})", "some rows have only the later year")
-    return [Clock(years, guess, column, span=span)]
+    return [Clock(years, guess, column, span=span, one_span=_of_one_span(column, ends[0], span) if span else None)]
+
+
+def _of_one_span(start: Candidate, end: Candidate, span: float) -> Guess | None:
+    others = np.abs(end.values - start.values - span) > span / 4
+    if others.mean() < 0.02:
+        return None
+    test = f"coalesce(abs({end.name} - {start.name} - {span:g}) <= {span / 4:g}, TRUE)"
+    if start.is_label and end.is_label and span < 4:
+        test = f"coalesce({end.name} - {start.name}, {span:g}) == {span:g}"
+    return Guess(test, f"steps must be alike, so {others.sum():,} rows that span another time are left out")
 
 
 def read_dates(column: Candidate, step: float) -> tuple[Array, Array]:
@@ -126,11 +139,11 @@ def read_dates(column: Candidate, step: float) -> tuple[Array, Array]:
 
 def _median_gap(starts: Array, ends: Array) -> float | None:
     gaps = (ends - starts)[ends > starts]
-    return float(np.median(gaps)) if len(gaps) else None
+    return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else None
 
 
 def usual_step(clock: Clock, individuals: Array) -> float:
-    """The commonest time between the sightings of an individual, or failing that between censuses."""
+    """The usual time between the sightings of an individual, or failing that between censuses."""
     if clock.span:
         return clock.span
     times = clock.censuses if clock.dates is None else clock.dates
@@ -143,7 +156,9 @@ def usual_step(clock: Clock, individuals: Array) -> float:
         return 1.0
     if clock.dates is not None:
         return _round_step(gaps.median())
-    return float(gaps.round(4).mode().min())
+    # A longer step would span censuses, and miss the deaths and recruits that they found.
+    shares = gaps.round(4).value_counts(normalize=True)
+    return float(shares.index[shares >= min(_COMMON, shares.max())].min())
 
 
 def _round_step(years: float) -> float:

@@ -35,7 +35,7 @@ _WORDS = {
     ],
     "survival": [
         r"(is )?surv(ival|ived|ive|ives)?|(is )?alive|live",
-        r"(census |plant )?(status|fate|state)|condition",
+        r"(census |plant |tree |stem )?(status|fate|state)|condition|(.* )?(alive|surv|survival|survived)( .*)?",
     ],
     "dead": [r"(is )?dead|died|death|mort|mortality"],
     "notes": [r"(notes?|codes?|comments?|remarks?)"],
@@ -68,9 +68,10 @@ _NOT_A_SIZE = re.compile(
     r"\b(inflorescence|infl|flower|seed|fruit|egg|plot|clutch|litter|brood|sample|class|change|growth|birth|mother|mum"
     r"|pop|population|group)\b"
 )
+_OF_OTHERS = re.compile(r"\b(off|offspring|young|lamb|pup|calf|chick|seed|egg|mother|mum|host|rate|prob|mean)s?\b")
 _BINOMIAL = re.compile(r"[A-Z]([a-z]+|\.)[ _](cf\. )?([a-z]{2,}(a|i|us|um|is|es|ae|ens|ans|or|ex|on)|spp?\.?)\b")
 _TIMES = {"prev": -1, "previous": -1, "last": -1, "before": -1, "t": 0, "begin": 0, "start": 0, "initial": 0, "now": 0}
-_TIMES |= {"tplus": 0, "plus": 0, "next": 9, "end": 9, "final": 9, "after": 9}
+_TIMES |= {"starting": 0, "tplus": 0, "plus": 0, "next": 9, "end": 9, "ending": 9, "final": 9, "after": 9}
 _NO_TIME = -0.5  # after size_prev, and before size0
 
 
@@ -96,6 +97,8 @@ class Header:
     def rank(self, role: str) -> int | None:
         """0 if the header surely has this role, more if it may, and None if nothing suggests it."""
         if role == "size" and _NOT_A_SIZE.search(self.words):
+            return None
+        if role == "survival" and _OF_OTHERS.search(self.words):
             return None
         spellings = {self.all_words} if re.fullmatch("fec [0-9]", self.all_words) else {self.words, self.all_words}
         for rank, pattern in enumerate(_WORDS[role]):
