@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipmfit.diagnostics.convergence import study_mesh
+from ipmfit.kernel.equilibrium import settle
 from ipmfit.messages import InputError, suggest
 from ipmfit.rates.fitting import fit_model
 from ipmfit.rates.model import COVARIATES, PARAMETERS, Level, Model
@@ -22,6 +23,17 @@ def growth_rate_with(analysis: Analysis, tables: dict[str, Rows], chosen: dict[s
         return study_mesh(fit.model.within(analysis.mesh.bounds), fit.estimate, analysis.mesh, every_rule=False).value
     except InputError:
         return np.nan
+
+
+def equilibrium_with(analysis: Analysis, tables: dict[str, Rows], chosen: dict[str, int]) -> float:
+    """The same for the population at the fixed point of a density-dependent model."""
+    try:
+        fit = fit_model(analysis, tables, chosen=chosen, library=False)
+        model = fit.model.within(analysis.mesh.bounds)
+        study = study_mesh(model, fit.estimate, analysis.mesh, every_rule=False)
+    except InputError:
+        return np.nan
+    return float(settle(model, study.estimate[None], study.space)[1][0])
 
 
 def reading_of_lost(census: Rows) -> str | None:

@@ -32,7 +32,7 @@ def event_notices(events: Events) -> Iterator[Notice]:
 
 
 def _sentences(year: Year, model: Model) -> Iterator[str]:
-    ways = [f"{_shown(factors)}{_into(path.target, year)}" for path, factors in year.survival.items()]
+    ways = [f"{_shown(factors)}{_ending(path.target, year)}" for path, factors in year.survival.items()]
     if not ways:
         yield "An individual does not survive the step."
     elif len(ways) == 1:
@@ -42,10 +42,16 @@ def _sentences(year: Year, model: Model) -> Iterator[str]:
     for brood in year.broods:
         yield _brood(brood, year, model)
     products = [*year.survival.values(), *(brood.gates for brood in year.broods)]
+    shared = [
+        f"`{event.name}`"
+        for event in year.events
+        if sum(any(factor.tied and factor.name == event.name for factor in own) for own in products) > 1
+    ]
+    if shared:
+        subject = shared[0] if len(shared) == 1 else f"Each of {listed(shared)}"
+        yield f"{subject} is one event, with the same outcome wherever it is named."
     for event in year.events:
-        if sum(any(factor.tied and factor.name == event.name for factor in own) for own in products) > 1:
-            yield f"`{event.name}` is one event, with the same outcome wherever it is named."
-        elif event.name in model.outcomes.values():
+        if event.name in model.outcomes.values():
             yield f"The outcome of `{event.name}` is known to the rates that have it as a predictor."
 
 
@@ -59,8 +65,8 @@ def _brood(brood: Brood, year: Year, model: Model) -> str:
     number = f"{opening} a {kind} number of offspring with mean {_shown(brood.count)}"
     if not others and not brood.paths[first]:
         return f"{number}{_into(first.target, year)}."
-    gives = listed(f"{_shown(each)}{_into(path.target, year)}" for path, each in brood.paths.items())
-    return f"{number}. The number that each of them adds to the next census is, on average, {gives}."
+    ways = [f"{_shown(each)} individuals{_into(path.target, year)}" for path, each in brood.paths.items()]
+    return f"{number}. On average, each of them brings {', and '.join(ways)} at the next census."
 
 
 def _shown(factors: Product) -> str:
@@ -68,7 +74,11 @@ def _shown(factors: Product) -> str:
     return f"`{source(parse(product, rate=True))}`"
 
 
+def _ending(stage: str, year: Year) -> str:
+    return "" if stage == year.stage else f", ending{_into(stage, year)}"
+
+
 def _into(stage: str, year: Year) -> str:
     if stage == year.stage:
         return ""
-    return " into those with a size" if stage == SIZE else f" into `{stage}`"
+    return " with a size" if stage == SIZE else f" in the stage `{stage}`"

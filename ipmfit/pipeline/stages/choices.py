@@ -2,38 +2,54 @@
 
 import numpy as np
 
-from ipmfit.diagnostics.choices import growth_rate_with, reading_of_lost, values_along, with_lost_as
+from ipmfit.analysis.along import long_run_at, net_reproductive_rate_at
+from ipmfit.analysis.demography import Demography
+from ipmfit.diagnostics.choices import equilibrium_with, growth_rate_with, reading_of_lost, values_along, with_lost_as
 from ipmfit.diagnostics.search.remedies import misfits
 from ipmfit.diagnostics.search.vetting import Solution
 from ipmfit.messages import Notice
 from ipmfit.pipeline import stored
 from ipmfit.pipeline.job import Job
+from ipmfit.progress import counted
 from ipmfit.rates.groups import Group
+from ipmfit.rates.model import Level
 from ipmfit.rates.rows import CENSUS, label
 from ipmfit.spec.environment import is_setting
 from ipmfit.uncertainty.delta import standard_error
+
+_SET_LOST = "Set `census.lost` to what you believe became of them, and report both."
 
 
 def run(job: Job) -> None:
     groups, covariances = stored.groups(job), stored.covariances(job)
     for own in stored.solved(job):
-        _misfits(job, own, groups[own.group])
+        group = groups[own.group]
+        _misfits(job, own, group)
+        for name, asked in job.analysis.along.items():
+            if not (job.analysis.environment and is_setting(name)):  # the `years` stage answers those
+                _along(job, own, name, values_along(own.model, name, asked, group.tables))
         if own.model.density_dependent:
+            if CENSUS in group.tables:
+                _lost_when_crowded(job, own, group)
             continue
-        group, matrix = groups[own.group], covariances.get(own.group, np.zeros((0, 0)))
-        se = standard_error(own.model, own.estimate, own.space, matrix)
+        se = standard_error(own.model, own.estimate, own.space, covariances.get(own.group, np.zeros((0, 0))))
         if own.chosen:
             _candidates(job, own, group, se)
         if CENSUS in group.tables:
             _lost(job, own, group, se)
-        for name, asked in job.analysis.along.items():
-            if job.analysis.environment and is_setting(name):  # the `years` stage answers these
-                continue
-            values = values_along(own.model, name, asked, group.tables)
-            batch = np.vstack([own.model.at(own.estimate[None], name, value) for value in values])
-            numbers = [value if isinstance(value, float) else np.nan for value in values]
-            rows = {"covariate": name, "level": list(map(label, values)), "value": numbers}
-            job.add("along", rows | {"lambda": own.solver.growth_rates(own.model, batch)[0]}, own.group)
+
+
+def _along(job: Job, own: stored.Solved, name: str, values: list[Level]) -> None:
+    model, mesh = own.model, job.analysis.mesh
+    batch = np.vstack([model.at(own.estimate[None], name, value) for value in values])
+    growth = np.full(len(values), np.nan) if model.density_dependent else own.solver.growth_rates(model, batch)[0]
+    rows = []
+    for place in counted(range(len(values)), f"values of {name}"):
+        value, changed = values[place], Demography(model, batch[[place]], own.space)
+        row = {"covariate": name, "level": label(value), "value": value if isinstance(value, float) else np.nan}
+        row |= {"lambda": growth[place], "R0": net_reproductive_rate_at(changed, growth[place], mesh)}
+        rows.append(row | (long_run_at(changed, mesh) if model.density_dependent else {}))
+    job.add("along", rows, own.group)
 
 
 def _misfits(job: Job, own: stored.Solved, group: Group) -> None:
@@ -93,5 +109,21 @@ def _lost(job: Job, own: stored.Solved, group: Group, se: float) -> None:
         finding += f", and {values[other]:.4f} with `lost: {other}`" + (
             f": {effect / se:.1f} standard errors apart." if se else "."
         )
-    remedy = "Set `census.lost` to what you believe became of them, and report both."
-    job.warn(own.group, Notice("lost-individuals", finding, remedy, effect))
+    job.warn(own.group, Notice("lost-individuals", finding, _SET_LOST, effect))
+
+
+def _lost_when_crowded(job: Job, own: stored.Solved, group: Group) -> None:
+    used = reading_of_lost(group.tables[CENSUS])
+    if used is None:
+        return
+    other = "dead" if used == "unknown" else "unknown"
+    numbers = [
+        equilibrium_with(job.analysis, tables, own.chosen)
+        for tables in (group.tables, with_lost_as(group.tables, other))
+    ]
+    shown = [f"{number:.4g}" if np.isfinite(number) else "absent" for number in numbers]
+    finding = (
+        f"{int(group.tables[CENSUS].frame['lost'].sum()):,} individuals were never seen again, with no death recorded. "
+        f"The fixed point is {shown[0]} with `lost: {used}`, as used here, and {shown[1]} with `lost: {other}`."
+    )
+    job.warn(own.group, Notice("lost-individuals", finding, _SET_LOST))

@@ -69,7 +69,7 @@ RECIPES = {
     "elasticities": Recipe(
         "influence", "Elasticities", ("elasticity_by_size", "coefficient_elasticities"), note=averaging_note
     ),
-    "covariates": Recipe("influence", "λ along covariates", ("along",), 3),
+    "covariates": Recipe("influence", "Along covariates", ("along",), 3),
     "projection": Recipe("future", "Projection", ("projection",)),
     "trajectories": Recipe("future", "Density-dependent trajectories", ("trajectories",)),
     "scenarios": Recipe("future", "Scenarios", ("scenarios",)),

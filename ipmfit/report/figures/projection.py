@@ -110,20 +110,24 @@ def scenarios(ax: Axes, view: View) -> Drawn:
 
 
 def covariates(view: View) -> list[str]:
-    return list(view["along"].dropna(subset="lambda")["covariate"].unique()) if view.has("along") else []
+    return list(view["along"].dropna(subset=view.main_quantity)["covariate"].unique()) if view.has("along") else []
 
 
 def along(ax: Axes, view: View, covariate: str | None = None) -> Drawn:
     covariate = style.chosen(covariate, covariates(view))
-    rows = view.rows("along", covariate=covariate)
+    rows, column = view.rows("along", covariate=covariate), view.main_quantity
+    name, label, reference = "λ", view.labels.growth_rate, 1
+    if view.density_dependent:
+        name, label, reference = "the equilibrium", "Equilibrium population", 0
     inches = None
     if rows["value"].notna().all():
         rows = rows.sort_values("value")
-        style.frame(ax, covariate, view.labels.growth_rate)
-        ax.axhline(1, **style.REFERENCE)
-        ax.plot(rows["value"], rows["lambda"], **style.series(0, markers=True))
+        style.frame(ax, covariate, label)
+        ax.axhline(reference, **style.REFERENCE)
+        ax.plot(rows["value"], rows[column], **style.series(0, markers=True))
     else:
-        style.frame(ax, view.labels.growth_rate, covariate)
-        inches = style.dots(ax, rows["level"], rows[["lambda"] * 3], 1)
-    alt = f"Along {covariate}, λ lies {between(rows['lambda'])}."
-    return Drawn(f"λ at each value of {covariate}, with all else unchanged.", alt, inches)
+        style.frame(ax, label, covariate)
+        inches = style.dots(ax, rows["level"], rows[[column] * 3], reference)
+    alt = f"Along {covariate}, {name} lies {between(rows[column])}."
+    caption = f"{'The equilibrium' if view.density_dependent else 'λ'} at each value of {covariate}"
+    return Drawn(f"{caption}, with all else unchanged.", alt, inches)

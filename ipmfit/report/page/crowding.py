@@ -28,11 +28,13 @@ def _long_run(view: View) -> Table:
             decimals = interval_decimals(found, 3)
             if "lambda" in name:
                 decimals = decimals_apart(found, 1, decimals)
+            elif name == "equilibrium_population":  # as on the first screen
+                decimals = interval_decimals(found)
             meaning = meaning.format(step=view.labels.step, steps=view.labels.steps)
             rows.append([label, fixed(found.estimate, decimals), limits(found, decimals), meaning])
     note = f"The numbers are {view['long_run']['area'].iloc[0]}." if "area" in view.rows("long_run") else ""
     headers = ["Quantity", "Estimate", worded(interval_name(view)), "Meaning"]
-    return Table(headers, rows, "tnnm", titled("Numbers under crowding", view), note)
+    return Table(headers, rows if len(rows) > 1 else [], "tnnm", titled("Numbers under crowding", view), note)
 
 
 def _scenarios(view: View) -> Table:
