@@ -163,6 +163,8 @@ def long_run_sentences(view: View) -> Iterator[str]:
         yield luck_sentence(view)
     elif view.has("risk"):
         yield risk_sentence(view)
+    if view.has("risk") and (factor := summed_over(view)):
+        yield f"That is for the sum over each {factor}, in which the best comes to count most."
     yield from break_even_sentences(view)
 
 
@@ -200,10 +202,7 @@ def risk_sentence(view: View) -> str:
     told = f"Within {view.labels.duration(steps)}, the risk of falling below {threshold_words(first.threshold)} is "
     risks = [chance(first.probability)]
     risks += [f"below {threshold_words(row.threshold)} {chance(row.probability)}" for row in others]
-    told += f"{in_words(risks)}, with {RISK_COVERS[source]}."
-    if factor := summed_over(view):
-        told += f" That is for the sum over each {factor}, in which the best comes to count most."
-    return told
+    return f"{told}{in_words(risks)}, with {RISK_COVERS[source]}."
 
 
 def summed_over(view: View) -> str:
