@@ -5,6 +5,8 @@ import pandas as pd
 
 from ipmfit.census.problems import STOP, yaml_list
 from ipmfit.census.values.columns import written
+from ipmfit.census.values.conventions import Header
+from ipmfit.census.values.dates import looks_like_dates
 from ipmfit.census.values.labels import Labels
 from ipmfit.census.values.records import Records
 from ipmfit.census.values.table import is_yearly
@@ -78,7 +80,10 @@ def _mark_repeats(records: Records, positions: Array, keys: Array, ids: Labels, 
             fix = f"If a row was entered twice, remove one. To keep one of each, write `{line}`."
         if records.dated:
             fix += " If there were several censuses in a year, set `step`."
-    if header := _tells_apart(records, positions, keys):
+    header = _tells_apart(records, positions, keys)
+    if header and (Header.of(header).suggests("year", "month") or looks_like_dates(records.table.column(header))):
+        fix = f"These rows differ in `{header}`. Keep one census of each step with `where`, or one capture in the file."
+    elif header:
         key = "id: " + yaml_list(written((node,)) for node in (Name(header), *records.columns["id"]))
         fix = f"These rows differ in `{header}`. If tags repeat from one to another, write `{key}`. {fix}"
     records.mark(rows, "repeated-sighting", cause, fix, STOP, ids)

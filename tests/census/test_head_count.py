@@ -390,6 +390,12 @@ def test_unknown_fates_are_as_grave_as_they_are_many():
     assert codes(read(many))["unknown-fate"].effect == pytest.approx(100 / len(SIZED), rel=0.4)
 
 
+def test_a_cohort_whose_only_recruits_are_slips():
+    rows = ROWS[ROWS["id"].isin(ROWS.loc[~NEW & (ROWS["year"] == 2001), "id"]) | ROWS.index.isin(NEW.index[NEW][:2])]
+    assert "only 2 recruits" in codes(read(rows))["missing-recruits"].finding
+    mended("missing-recruits", rows)
+
+
 def test_a_longer_id_is_offered_only_if_it_parts_the_repeats():
     assert "id: [" not in codes(read(pd.concat([ROWS, ROWS[:3]])))["repeated-id"].remedy
 

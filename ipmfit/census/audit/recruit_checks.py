@@ -17,6 +17,7 @@ from ipmfit.spec.expressions import Quoted, source
 from ipmfit.types import Array
 
 _MANY = 10  # recruits, at the rate of a poor year or plot: to find none then has a chance of 1 in 20,000
+_DEATHS_FOR_EACH_RECRUIT = 20
 _POOR = 0.1  # the quantile of the rates that stands for a poor year or plot
 _MATTERS = 0.005  # recruits for each individual and step
 
@@ -45,7 +46,7 @@ def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) ->
             places.append(place)
             tests.append(test)
     if not places:
-        return []
+        return _hardly_any(rows)
     expected = (visits["parents"].sum() / searched["parents"].sum() - 1) * searched["recruits"].sum()
     share = float(expected / visits["individuals"].sum())
     if share < _MATTERS or heads.other_arrivals > 2 * expected:  # then the mapping misses recruits everywhere
@@ -58,6 +59,20 @@ def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) ->
     line = yaml_line(COUNTED, f"not ({' or '.join(tests)})")
     remedy = f"If so, under `columns` write `{line}`. If there really were none, write `{COUNTED}: TRUE`."
     return [Notice("missing-recruits", finding, remedy, effect)]
+
+
+def _hardly_any(rows: pd.DataFrame) -> list[Notice]:
+    """In a planted or a tagged cohort, a few slips in the tags are the only "recruits"."""
+    counted = rows[rows[COUNTED]] if COUNTED in rows else rows
+    recruits, deaths = int(counted["recruit"].sum()), int((counted["survival"] == 0).sum())
+    if deaths < _DEATHS_FOR_EACH_RECRUIT * max(recruits, 2):
+        return []
+    finding = f"The census has {deaths:,} deaths and only {recruits:,} recruits, so λ is nearly that of survival alone."
+    remedy = (
+        f"If there really were so few, under `columns` write `{COUNTED}: TRUE`. "
+        "If only a cohort was followed, give `establishment` and `recruit_size`."
+    )
+    return [Notice("missing-recruits", finding, remedy)]
 
 
 def check_undated_newborns(mapped: Mapped, model: ModelUse) -> list[Notice]:

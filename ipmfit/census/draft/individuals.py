@@ -165,6 +165,8 @@ def _best_clock_and_key(clocks: list[Clock], labels: list[Candidate], columns: C
             if not keys:
                 continue
             key = max(keys, key=lambda key: key.score - _SLIPS * key.rows * len(key.parts))
+            if key.is_convincing and _are_recaptures(key, clock):
+                return clocks[0], _Key(key.parts, clocks[0].censuses)
             if key.is_convincing and (not clock.unnamed or _sizes_carry_on(key, clock, columns)):
                 return clock, key
             if tags is named and not clock.unnamed:
@@ -173,6 +175,15 @@ def _best_clock_and_key(clocks: list[Clock], labels: list[Candidate], columns: C
         # Where nothing links, as in a single year, a finer clock would only hide repeats.
         return max(tried, key=lambda pair: pair[1].links)
     return clocks[0], None
+
+
+def _are_recaptures(key: _Key, clock: Clock) -> bool:
+    """Dates tell any two rows apart. They are censuses only if rows stay apart when they are grouped into steps."""
+    if clock.column is None or clock.dates is None or clock.censuses is not clock.dates:
+        return False
+    censuses = read_dates(clock.column, usual_step(clock, key.individuals))[0]
+    grouped = _Key(key.parts, censuses)
+    return grouped.repeats > _FEW_REPEATS * grouped.rows
 
 
 def _sizes_carry_on(key: _Key, clock: Clock, columns: Candidates) -> bool:

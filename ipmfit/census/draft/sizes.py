@@ -18,6 +18,7 @@ from ipmfit.types import Array
 
 _ENOUGH = 10  # rows, to judge by
 _MANY_ZEROS = 0.05
+_MOST_CODES = 4  # so few values stand for sexes or classes
 _OTHER_ROLES = ("id", "plot", "year", "seeds", "age", "birth", "survival", "notes", "offspring")
 
 
@@ -210,7 +211,7 @@ def _agreement(first: Array, second: Array) -> float | None:
 
 def _could_be_a_size(column: Candidate, timeline: Timeline, following: Array) -> bool:
     """Not if it is fixed for life like a position, counts the years like an age, or is shared like the weather."""
-    if column.header.suggests(*_OTHER_ROLES):
+    if column.header.suggests(*_OTHER_ROLES) or len(np.unique(column.known)) <= _MOST_CODES:
         return False
     later = column.a_step_later(following)
     if any((_agreement(column.values + change, later) or 0) > 0.95 for change in (0, 1, timeline.step)):
