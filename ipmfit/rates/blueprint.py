@@ -45,6 +45,8 @@ _PRESETS = {
     "post-breeding": ("survival", "survival * flowering * seeds * establishment"),
 }
 
+IS_INDIVIDUAL = "not recruit and not is_missing(coalesce(size, survival))"  # a row that could breed
+
 
 @dataclass(frozen=True)
 class Blueprint:
@@ -253,7 +255,7 @@ def _what_recruits_come_from(analysis: Analysis, census: Collection[str]) -> str
     counted = [column for column in ("seeds", "flowering") if column in census]
     if analysis.life_cycle == "post-breeding":
         return f"survival * {counted[0]}" if counted else "survival"
-    return counted[0] if counted else "not recruit and not is_missing(coalesce(size, survival))"
+    return counted[0] if counted else IS_INDIVIDUAL
 
 
 def _check_option(option: FitSpec, analysis: Analysis) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ipmfit.messages import told_sizes
 from ipmfit.rates.design import natural_spline
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.regression import Regression
@@ -142,8 +143,8 @@ def _variance(fit: Regression, sizes: Array, residuals: Array) -> tuple[Check, A
     least, most = central[spread[central].argmin()], central[spread[central].argmax()]
     ratio = float(spread[most] / spread[least])
     finding = (
-        f"The spread of `{fit.name}` is {ratio:.2g} times as large at size {sizes[most]:.3g} as at size "
-        f"{sizes[least]:.3g}, beyond what the model allows."
+        f"The spread of `{fit.name}` is {ratio:.2g} times as large at {told_sizes(sizes[most])} as at "
+        f"{told_sizes(sizes[least])}, beyond what the model allows."
     )
     return Check(VARIANCE, ratio, chance, chance < _CHANCE and ratio > _RATIO_OF_SDS, finding), spread
 

@@ -78,13 +78,18 @@ class Labels:
     def in_other_steps_than_years(self) -> bool:
         return self.years_per_step not in (0, 1)
 
+    @property
+    def counts_years(self) -> bool:
+        """Whether spans of time are better told in years than in steps. The user's own unit is kept."""
+        return self.in_other_steps_than_years and self.step == _step_name(self.years_per_step)
+
     def per_year(self, growth_rate: Quantity) -> Quantity:
         with np.errstate(all="ignore"):
             return Quantity(*(np.array(growth_rate) ** (1 / self.years_per_step)).tolist())
 
     def duration(self, steps: int) -> str:
         """`30 years`, or `150 years (30 steps)`."""
-        if self.in_other_steps_than_years and self.step == _step_name(self.years_per_step):
+        if self.counts_years:
             return f"{brief(steps * self.years_per_step)} years ({steps:,} steps)"
         return f"1 {self.step}" if steps == 1 else f"{steps:,} {self.steps}"
 

@@ -118,9 +118,11 @@ def with_interval(quantity: Quantity, decimals: int | None = None, *, signed: bo
     return told
 
 
-def between(values: Iterable[float]) -> str:
+def between(values: Iterable[float], digits: int = 3) -> str:
+    """To follow `lies`."""
     known = [value for value in values if math.isfinite(value)] or [math.nan]
-    return f"between {significant(min(known))} and {significant(max(known))}"
+    low, high = significant(min(known), digits), significant(max(known), digits)
+    return f"at {low}" if low == high else f"between {low} and {high}"
 
 
 def in_words(items: list[str]) -> str:

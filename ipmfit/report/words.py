@@ -62,3 +62,7 @@ def threshold_words(threshold: str) -> str:
     if threshold == EXTINCTION:
         return threshold
     return f"{threshold} of the start" if threshold.endswith("%") else f"{threshold} individuals"
+
+
+def family_words(family: str) -> str:
+    return family.replace("poisson", "Poisson")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipmfit.analysis.demography import Demography
 from ipmfit.analysis.roles import allowed_range
-from ipmfit.messages import InputError, Notice, suggest
+from ipmfit.messages import InputError, Notice, suggest, told_sizes
 from ipmfit.rates.model import COVARIATES, PARAMETERS, Model
 from ipmfit.rates.values import Change, mean_value
 from ipmfit.spec.expressions import Name, source
@@ -97,7 +97,7 @@ def scenario_notices(scenario: Scenario, demography: Demography) -> list[Notice]
             share = demography.kernel.dominant.stable[0, : len(cut)][cut].sum()
             finding = (
                 f"{subject} would reach {wanted[worst]:.3g}, and is held at {int(wanted[worst] > kept[worst])} for "
-                f"sizes from {sizes[0]:.3g} to {sizes[-1]:.3g}, about {share:.1%} of the stable population."
+                f"{told_sizes(sizes[0], sizes[-1])}, about {share:.1%} of the stable population."
             )
             remedy = "The results allow for that. To halve mortality and stay below 1, use `multiply: 0.5, add: 0.5`."
             notices.append(Notice("scenario-capped", finding, remedy if change.within[1] == 1 else ""))

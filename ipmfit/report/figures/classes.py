@@ -177,7 +177,7 @@ def rates_by_class(view: View) -> list[tuple[str, str]]:
 def _class_name(view: View, axis: str, value: float) -> str:
     if axis != AGE and view.space.traits[axis].lifelong:
         return f"{fixed(value, 0, signed=True)} sd" if value else "average"
-    return f"{spaced(axis)} {brief(value, 2)}"
+    return brief(value, 4 if axis == AGE else 2)
 
 
 def rate_by_class(ax: Axes, view: View, rate: str | None = None, axis: str | None = None) -> Drawn:
@@ -191,11 +191,12 @@ def rate_by_class(ax: Axes, view: View, rate: str | None = None, axis: str | Non
     if arrival := arrival_stage(view, rate):
         alt = f"{title}: the mean size that is reached, for several values of {spaced(axis)}."
     if (by_value.max() - by_value.min()).max() > 1e-9:
+        ax.set_title(style.fitted_title(ax, f"{title}, by {spaced(axis)}"), loc="left")
         style.curves(ax, rows, "value", SIZE, "estimate", lambda value: _class_name(view, axis, float(value)))
         several = "ages" if axis == AGE else f"values of {spaced(axis)}"
         is_distribution = view.rows("rate_curves", rate=rate)["spread_lower"].notna().any()
         return Drawn(f"The {'mean' if is_distribution else 'rate'} at several {several}.", alt)
-    style.frame(ax, axis_label(view, axis), ax.get_ylabel())
+    style.frame(ax, axis_label(view, axis), ax.get_ylabel().replace("\n", " "))
     if arrival:
         size_axis(ax.yaxis, arrival)
     ax.plot(by_value.first(), **style.series(0, markers=True))

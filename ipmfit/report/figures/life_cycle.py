@@ -48,7 +48,7 @@ def life_cycle(ax: Axes, view: View) -> Drawn:
     points_of_text = style.SMALL_POINTS - 1 if len(names) > 3 else style.SMALL_POINTS
     for name, place in places.items():
         ax.add_patch(Circle(_xy(place), _RADIUS, facecolor="#E3EFF7", edgecolor=style.INK, zorder=3))
-        words = "sized" if name == SIZE else style.wrapped(name.replace("_", " "), 9, 2)
+        words = "with a\nsize" if name == SIZE else style.wrapped(name.replace("_", " "), 9, 2)
         ax.text(*_xy(place), words, ha="center", va="center", fontsize=points_of_text, zorder=4)
     looks = {"P": style.series(0), "F": style.series(1)}
     reached = [place + 1.1 * _RADIUS * side for place in places.values() for side in (1, -1, 1j, -1j)]
@@ -70,8 +70,8 @@ def life_cycle(ax: Axes, view: View) -> Drawn:
     ax.set_axis_off()
     style.legend(ax, [(Line2D([], [], **looks["P"]), "survival"), (Line2D([], [], **looks["F"]), "reproduction")])
     caption = (
-        f"Each arrow gives the number that arrive per individual per {view.labels.step}. Those from the sized "
-        "individuals are means over their stable distribution."
+        f"Each arrow gives the number that arrive per individual per {view.labels.step}. Those from a stage with "
+        "a size are means over its stable distribution."
     )
     told = (
         f"{a} to {b} by {'survival' if p == 'P' else 'reproduction'}, {significant(x, 2)}"

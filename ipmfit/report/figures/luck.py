@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
-from ipmfit.report.figures.projection import ahead
 from ipmfit.report.figures.sizes import size_frame
+from ipmfit.report.figures.steps import ahead_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, brief, chance
 from ipmfit.report.view import View
@@ -51,13 +51,12 @@ def luck_risk(ax: Axes, view: View, threshold: str | None = None) -> Drawn:
     threshold = style.chosen(None if threshold is None else str(threshold), thresholds(view))
     rows = view.rows("luck_risk", threshold=threshold)
     title = "Extinction" if threshold == EXTINCTION else f"Below {threshold_words(threshold)}"
-    style.frame(ax, ahead(view), "Risk", title)
+    ahead_frame(ax, view, "Risk", title)
     sources = [source for source in reversed(LUCK_SOURCES) if source in set(rows["source"])]
     rows = rows.set_index("source").loc[sources].reset_index()  # the one to quote gets the solid line
     style.curves(ax, rows, "source", "step", "probability", lambda source: LUCK_SOURCES[source])
     top = min(max(rows["probability"].max(), 0.05), 1)
     ax.set_ylim(-0.03 * top, 1.05 * top)
-    style.number_axis(ax.xaxis, whole=True)
     caption = "The share of simulated populations of individuals that have died out, or fallen below a threshold."
     return Drawn(caption, f"By the end, the highest of the risks is {chance(rows['probability'].max())}.")
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ipmfit.report.figures import style
 from ipmfit.report.figures.sizes import size_frame
 from ipmfit.report.figures.style import Drawn
-from ipmfit.report.rounding import brief, fixed, percent, significant
+from ipmfit.report.rounding import between, brief, fixed, percent, significant
 from ipmfit.report.view import View
 from ipmfit.report.words import CORRECTIONS, RULES, spaced
 
@@ -140,4 +140,4 @@ def bounds(ax: Axes, view: View, axis: str | None = None) -> Drawn:
         f"{view.told_bounds(axis, *view.space.axes[axis].bounds)}, and end at "
         f"{view.told_bounds(axis, widest['lower'], widest['upper'])}."
     )
-    return Drawn(caption, f"Over all bounds and corrections, λ lies between {fixed(low, 4)} and {fixed(high, 4)}.")
+    return Drawn(caption, f"Over all bounds and corrections, λ lies {between([low, high], 5)}.")

@@ -5,18 +5,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
+from ipmfit.report.figures.steps import ahead_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import OUTCOMES, worded
+from ipmfit.report.words import OUTCOMES
 
 _STARTS = {"observed": "the last census", "given": "the given start", "newborns": "newborns"}
 _MOST_SCENARIOS = 40
 _COUNTABLE = (1e-30, 1e30)
-
-
-def ahead(view: View) -> str:
-    return f"{worded(view.labels.steps)} ahead"
 
 
 def countable(numbers: pd.Series) -> pd.Series:
@@ -26,7 +23,6 @@ def countable(numbers: pd.Series) -> pd.Series:
 
 def population_axis(ax: Axes, numbers: pd.Series) -> str:
     """Logarithmic, if the numbers span more than a plain axis can show. Returns words for the caption."""
-    style.number_axis(ax.xaxis, whole=True)
     if numbers.max() > 30 * numbers.min():
         style.log_axis(ax, "y")
         return ", on a log scale"
@@ -41,7 +37,7 @@ def has_projection(view: View) -> bool:
 def projection(ax: Axes, view: View) -> Drawn:
     rows = view["projection"]
     numbers = countable(view["projection"]["population"])
-    style.frame(ax, ahead(view), "Individuals")
+    ahead_frame(ax, view, "Individuals")
     entries = [(ax.plot(rows["step"], numbers, color=style.BLUE)[0], "projected")]
     limits = [countable(rows[f"population_{side}"]) for side in ("lower", "upper")]
     notes = ""
@@ -73,7 +69,7 @@ def trajectories(ax: Axes, view: View) -> Drawn:
         rows = rows[(rows["step"] <= 200) & (rows["population"] > 1e-3)]
         if rows["outcome"].isin(["cycle", "fluctuation"]).all():  # more than two of these make a tangle
             rows = rows[rows["start"].isin([rows["start"].min(), rows["start"].max()])]
-    style.frame(ax, ahead(view), "Individuals")
+    ahead_frame(ax, view, "Individuals")
     for index, (_, run) in enumerate(rows.groupby("start")):
         ax.plot(run["step"], run["population"], **style.series(index, linewidth=1, linestyle="-"))
     scale = population_axis(ax, rows["population"])

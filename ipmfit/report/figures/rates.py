@@ -9,13 +9,16 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
 from ipmfit.messages import counted
 from ipmfit.report.figures import style
-from ipmfit.report.figures.sizes import size_axis, size_frame, transition_frame
+from ipmfit.report.figures.sizes import density_label, size_axis, size_frame, transition_frame
+from ipmfit.report.figures.structure import smooth_line
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import brief, in_words, significant
 from ipmfit.report.view import View
 from ipmfit.report.words import spaced, worded
+from ipmfit.spec.rates import AGE
 
 _MOST_POINTS = 2000  # more than this overprint, and are drawn as a density
+_SLOW = 0.15  # of the range of sizes, in a step
 _GREYS = LinearSegmentedColormap.from_list("individuals", ["#E8E8E8", "#585858"])
 
 
@@ -74,6 +77,35 @@ def is_growth(view: View, rate: str) -> bool:
     return bool((paths["source"] == paths["target"]).any())
 
 
+def _is_probability(view: View, rate: str) -> bool:
+    about = view.rows("rates", rate=rate).iloc[0]
+    if about["form"] == "fitted":
+        return bool(about["family"] == "binomial")
+    return about["definition"].startswith("logistic(") and view.rows("rate_curves", rate=rate)["estimate"].max() <= 1
+
+
+def _grows_slowly(view: View, rate: str) -> bool:
+    """Whether everything would lie along the diagonal, so that the change in size is the thing to draw."""
+    curve = view.rows("rate_curves", rate=rate)
+    changes = curve[["spread_lower", "spread_upper"]].sub(curve["size"], axis=0)
+    return is_growth(view, rate) and changes.abs().max(axis=None) < _SLOW * np.ptp(curve["size"])
+
+
+def _change_frame(ax: Axes, leaving: View, title: str) -> None:
+    """A difference of logs is a ratio."""
+    scale = leaving.labels.scale
+    is_ratio = scale is not None and not scale.offset
+    label = "Size at t + 1 / size at t" if is_ratio else f"Change in {leaving.labels.modelled_size}"
+    style.frame(ax, f"{leaving.size_label} at t", label, title)
+    size_axis(ax.xaxis, leaving)
+    if is_ratio:
+        size_axis(ax.yaxis, leaving)
+
+
+def _less_size(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    return rows.assign(**{column: rows[column] - rows["size"] for column in columns}) if len(rows) else rows
+
+
 def rate_frame(ax: Axes, view: View, rate: str, title: str) -> None:
     """The axes for a rate against size."""
     leaving = leaving_stage(view, rate)
@@ -86,8 +118,11 @@ def rate_frame(ax: Axes, view: View, rate: str, title: str) -> None:
     elif arrival in view.space.sizes:
         transition_frame(ax, leaving, title, view.in_stage(arrival))
     elif arrival is not None:
-        size_frame(ax, leaving, f"{worded(arrival)} at t + 1", title)
-    elif about["family"] == "binomial":
+        is_inherited = not any(
+            rate in dict(traits).values() for traits in view.rows("paths", kind="survival")["traits"]
+        )
+        size_frame(ax, leaving, f"{worded(arrival)} {'of offspring' if is_inherited else 'at t + 1'}", title)
+    elif _is_probability(view, rate):
         size_frame(ax, leaving, "Probability", title)
     elif view.rows("rate_curves", rate=rate)["spread_lower"].notna().any():  # a distribution that no path uses
         size_frame(ax, leaving, "Value", title)
@@ -103,13 +138,19 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
     data = view.rows("rate_residuals", rate=rate)
     data = data.dropna(subset=["size", "observed"]) if len(data) else data
     is_distribution = curve["spread_lower"].notna().any()
-    chance = view.rows("rates", rate=rate)["family"].iloc[0] == "binomial"
+    chance = _is_probability(view, rate)
     arrival = arrival_stage(view, rate)
-    rate_frame(ax, view, rate, _title(view, rate, len(data)))
+    alt = _course(view, rate)
+    if as_change := _grows_slowly(view, rate):
+        _change_frame(ax, leaving_stage(view, rate), _title(view, rate, len(data)))
+        curve = _less_size(curve, "estimate", "lower", "upper", "spread_lower", "spread_upper")
+        data = _less_size(data, "observed")
+    else:
+        rate_frame(ax, view, rate, _title(view, rate, len(data)))
     ax.plot(curve["size"], curve["estimate"], color=style.BLUE, zorder=4)
     said = ["The line is the mean" if is_distribution else "The line is the rate"]
-    if arrival:
-        said[0] += f" {arrival.labels.modelled_size}"
+    if arrival and arrival.labels.scale:
+        said[0] += " on the log scale"
     if len(by_class := view.rows("rate_curves_by_state", rate=rate)):
         said[0] += _at_typical(by_class)
     if curve["lower"].notna().any() and (curve["upper"] > curve["lower"]).any():
@@ -121,7 +162,8 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
         said.append("dashes enclose 90% of individuals")
         if is_growth(view, rate):
             ends = curve["size"].iloc[[0, -1]]
-            ax.plot(ends, ends, color=style.INK, linewidth=0.6, linestyle=(0, (1, 2)), scaley=False)
+            unchanged = [0, 0] if as_change else ends
+            ax.plot(ends, unchanged, color=style.INK, linewidth=0.6, linestyle=(0, (1, 2)), scaley=as_change)
             said.append("the dotted line marks no change")
     if len(data) and not chance:
         said.append(_individuals(ax, data["size"].to_numpy(), data["observed"].to_numpy()))
@@ -136,16 +178,22 @@ def vital_rate(ax: Axes, view: View, rate: str | None = None) -> Drawn:
         ax.set_ylim(-0.03, 1.03)
     elif not is_distribution:
         said += _fit_height(ax, curve, data, bins)
-    first, last = curve.dropna(subset="estimate").iloc[[0, -1]].itertuples()
-    size = leaving_stage(view, rate).labels.shown_size
-    shown = arrival.labels.shown_size if arrival else significant
-    start, end = shown(first.estimate, 2), shown(last.estimate, 2)
-    alt = f"{_title(view, rate)} goes from {start} at size {size(first.size)} to {end} at {size(last.size)}."
     return Drawn("; ".join(said) + ".", alt)
 
 
+def _course(view: View, rate: str) -> str:
+    """From the smallest size to the largest, in words."""
+    first, last = view.rows("rate_curves", rate=rate).dropna(subset="estimate").iloc[[0, -1]].itertuples()
+    arrival = arrival_stage(view, rate)
+    size = leaving_stage(view, rate).labels.shown_size
+    shown = arrival.labels.shown_size if arrival else significant
+    start, end = shown(first.estimate, 2), shown(last.estimate, 2)
+    return f"{_title(view, rate)}: from {start} at size {size(first.size)} to {end} at {size(last.size)}."
+
+
 def _at_typical(by_class: pd.DataFrame) -> str:
-    return f" at a typical {in_words([spaced(axis) for axis in by_class['axis'].unique()])}"
+    axes = in_words([spaced(axis) for axis in by_class["axis"].unique()])
+    return " at a typical age" if axes == AGE else f" at typical values of {axes}"
 
 
 def _title(view: View, rate: str, rows: int = 0) -> str:
@@ -197,7 +245,9 @@ def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
     if is_trait:
         style.frame(ax, worded(str(arrival)), "Density", title)
     else:
-        size_frame(ax, view.in_stage(arrival), "Probability" if whole_numbers else "Density", title)
+        size_frame(
+            ax, view.in_stage(arrival), "Probability" if whole_numbers else density_label(view.in_stage(arrival)), title
+        )
     caption = "The line is the model's distribution"
     if len(by_class := view.rows("rate_curves_by_state", rate=rate)):
         caption += _at_typical(by_class)
@@ -207,10 +257,11 @@ def _arriving_sizes(ax: Axes, view: View, rate: str) -> Drawn:
         edges = np.arange(sizes.min() - 0.5, sizes.max() + 1) if whole_numbers else np.histogram_bin_edges(sizes, bins)
         ax.stairs(*np.histogram(sizes, edges, density=True), fill=True, color=style.PALE)
         caption += ", over a histogram of the data"
-    if whole_numbers:  # the bounds of a count lie far beyond its recruits
-        likely = curve.loc[curve["density"] >= 1e-4 * curve["density"].max(), "size_next"]
-        curve = curve[curve["size_next"] <= likely.max() + 1]
-    ax.plot(curve["size_next"], curve["density"], **style.series(0, markers=whole_numbers))
+    likely = np.flatnonzero(curve["density"] >= 1e-4 * curve["density"].max())
+    if len(likely):  # the bounds can lie far beyond all recruits
+        curve = curve.iloc[max(likely[0] - 1, 0) : likely[-1] + 2]
+    line = curve["size_next"].to_numpy(), curve["density"].to_numpy()
+    ax.plot(*(line if whole_numbers else smooth_line(*line, fewest=8)), **style.series(0, markers=whole_numbers))
     ax.set_ylim(bottom=0)
     mode = curve["size_next"].iloc[int(curve["density"].fillna(0).argmax())]
     shown = significant(mode, 2) if is_trait else view.in_stage(arrival).labels.shown_size(mode)

@@ -39,6 +39,10 @@ def size_axis(axis: Axis, view: View) -> None:
         style.number_axis(axis, whole=True)
 
 
+def density_label(view: View) -> str:
+    return "Density on the log scale" if view.labels.scale else "Density"
+
+
 def measurement_text(scale: LogScale, size: float) -> str:
     measurement = round(scale.measurement(size), 12) if scale.offset else scale.measurement(size)
     return scientific(measurement) if measurement > 999_999 else brief(measurement)

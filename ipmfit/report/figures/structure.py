@@ -6,8 +6,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ipmfit.report.figures import style
-from ipmfit.report.figures.sizes import size_frame
+from ipmfit.report.figures.sizes import density_label, size_frame
 from ipmfit.report.figures.states import States
+from ipmfit.report.figures.steps import age_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.figures.surface import interpolate
 from ipmfit.report.rounding import in_words, percent, significant
@@ -25,9 +26,11 @@ def has_stable_sizes(view: View) -> bool:
 def smoothed(rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
     """A curve through the nodes. A mesh that is ample for λ can still look angular."""
     inside = rows[rows["kind"] == "size"].dropna(subset=column)
-    sizes = inside["size"].to_numpy()
-    values = inside[column].to_numpy()
-    if not 20 <= len(sizes) <= 150 or np.all(sizes % 1 == 0):
+    return smooth_line(inside["size"].to_numpy(), inside[column].to_numpy())
+
+
+def smooth_line(sizes: np.ndarray, values: np.ndarray, fewest: int = 20) -> tuple[np.ndarray, np.ndarray]:
+    if not fewest <= len(sizes) <= 150 or np.all(sizes % 1 == 0):
         return sizes, values
     at = np.linspace(sizes[0], sizes[-1], 240)
     return at, interpolate(sizes, values[:, None], at)[:, 0]
@@ -70,7 +73,7 @@ def stable_sizes(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     view = view.in_stage(stage)
     states = States.of(view, stages=False)
     entries: list[tuple[Artist, str]] = []
-    size_frame(ax, view, "Density on the log scale" if view.labels.scale else "Density")
+    size_frame(ax, view, density_label(view))
     caption = "The distribution of sizes that the population tends to"
     if len(seen := view.rows("size_classes", stage=view.size_axis.name)) and seen["start_share"].sum() > 0:
         edges = np.r_[seen["lower_size"], seen["upper_size"].iloc[-1]]
@@ -99,7 +102,7 @@ def stable_sizes(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     if len(entries) > 1:
         style.legend(ax, entries)
     if len(stages := view.rows("mesh", kind="stage")):
-        held = [f"{row.stage} holds {percent(row.stable_share)}" for row in stages.itertuples()]
+        held = [f"{percent(row.stable_share)} is in “{row.stage}”" for row in stages.itertuples()]
         caption += f" Discrete stages are left out: of the whole population, {in_words(held)}."
     if view.stage is not None:
         caption += " Each stage's distribution has an area of 1."
@@ -119,7 +122,7 @@ def stable_measures(ax: Axes, view: View, stage: str | None = None) -> Drawn:
     for name, (sizes, density) in _stable_curves(view).items():
         slopes = scale.base**sizes * np.log(scale.base)
         curves[name] = scale.base**sizes - scale.offset, density / slopes
-    style.frame(ax, view.labels.measure, "Density")
+    style.frame(ax, view.labels.measure, "Density on the plain scale")
     entries = [(ax.plot(*xy, **style.series(n))[0], name) for n, (name, xy) in enumerate(curves.items())]
     if len(entries) > 1:
         style.legend(ax, entries)
@@ -178,9 +181,9 @@ def has_life_table(view: View) -> bool:
 def survivorship(ax: Axes, view: View) -> Drawn:
     rows = view["life_table"]
     rows = rows[rows["survivorship"] >= 1e-3]
-    style.frame(ax, f"Age ({view.labels.steps})", "Share still alive")
+    age_frame(ax, view, "Share still alive")
     ax.plot(rows["age"], rows["survivorship"], color=style.BLUE)
-    style.number_axis(ax.xaxis, whole=True)
     style.log_axis(ax, "y")
-    alt = f"Of newborns, {percent(rows['survivorship'].iloc[-1])} are alive at age {rows['age'].iloc[-1]}."
+    last = rows.iloc[-1]
+    alt = f"Of newborns, {percent(last['survivorship'])} are alive after {view.labels.duration(int(last['age']))}."
     return Drawn("The survivorship of newborns, on a log scale.", alt)

@@ -132,6 +132,8 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
     """A unit in brackets stays on one line, and so does a time such as `at t + 1`."""
     glued = re.sub(r"\([^()]{1,14}\)| at t( \+ 1)?$", lambda part: part[0].replace(" ", "\xa0"), text)
     parts = textwrap.wrap(glued, width, max_lines=lines, placeholder="…")
+    if len(parts) == 2 and len(even := textwrap.wrap(glued, min(width, len(glued) // 2 + 6))) == 2:
+        parts = even if " ".join(even) == " ".join(parts) else parts  # no word is left alone, and none is broken
     return "\n".join(plain(part.replace("\xa0", " ")) for part in parts)
 
 
@@ -173,12 +175,21 @@ def frame(ax: Axes, x: str, y: str = "", title: str = "") -> None:
     ax.set_xlabel(wrapped(x, int(_inches(ax) * 16)))
     ax.set_ylabel(wrapped(y, min(32, int(_inches(ax) * 17))))
     if title:
-        ax.set_title(plain(title, int(_inches(ax) * 20)), loc="left")
+        ax.set_title(fitted_title(ax, title), loc="left")
+
+
+def fitted_title(ax: Axes, title: str) -> str:
+    return wrapped(title, int(_inches(ax) * 18), 2)
 
 
 def year_axis(axis: Axis, years: Any) -> None:
-    whole = bool(np.all(np.asarray(years, float) % 1 == 0))
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
+    """A few censuses get a tick each, however far apart they are."""
+    years = np.unique(np.asarray(years, float))
+    whole = bool(np.all(years % 1 == 0))
+    if whole and len(years) <= 6 and len(set(np.diff(years))) <= 1:
+        axis.set_major_locator(FixedLocator(list(years)))
+    else:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(lambda year, _: f"{year:.10g}"))
 
 

@@ -89,7 +89,6 @@ def rivals(ax: Axes, view: View) -> Drawn:
         entries.append((ax.axvline(1, **style.series(1, linewidth=1)), "λ = 1"))
     style.number_axis(ax.xaxis)
     style.legend(ax, entries)
-    caption = (
-        "λ under other models that predict held-out individuals about as well, or better, by the rate that differs."
-    )
-    return Drawn(caption, f"Under {counted(len(rows), 'other model')}, λ lies {between(rows['lambda'])}.", inches)
+    caption = "Each circle is a model that predicts held-out individuals about as well as this one, or better, "
+    caption += "in the row of the rate that it changes."
+    return Drawn(caption, f"Under {counted(len(rows), 'other model')}, λ lies {between(rows['lambda'], 4)}.", inches)

@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 
 from ipmfit.report.claims import risk_sources
 from ipmfit.report.figures import style
-from ipmfit.report.figures.projection import ahead, countable, population_axis
+from ipmfit.report.figures.projection import countable, population_axis
 from ipmfit.report.figures.sizes import size_frame
+from ipmfit.report.figures.steps import ahead_frame
 from ipmfit.report.figures.style import Drawn
 from ipmfit.report.rounding import between, chance
 from ipmfit.report.view import View
@@ -45,12 +46,11 @@ def thresholds(view: View) -> list[str]:
 def risk(ax: Axes, view: View, threshold: str | None = None) -> Drawn:
     threshold = style.chosen(None if threshold is None else str(threshold), thresholds(view))
     rows = view.rows("risk", threshold=threshold)
-    style.frame(ax, ahead(view), "Risk", f"Below {threshold_words(threshold)}")
+    ahead_frame(ax, view, "Risk", f"Below {threshold_words(threshold)}")
     rows = rows.set_index("source").loc[risk_sources(view)].reset_index()  # the one to quote gets the solid line
     style.curves(ax, rows, "source", "step", "probability", lambda source: RISK_SOURCES[source])
     top = min(max(rows["probability"].max(), 0.05), 1)
     ax.set_ylim(-0.03 * top, 1.05 * top)
-    style.number_axis(ax.xaxis, whole=True)
     caption = "The chance of having fallen below the threshold at least once. The solid line is with "
     caption += f"{RISK_COVERS[risk_sources(view)[0]]}."
     return Drawn(caption, f"By the end, the highest of the risks is {chance(rows['probability'].max())}.")
@@ -61,7 +61,7 @@ def future_population(ax: Axes, view: View) -> Drawn:
     rows = view.rows("risk_population", source=source)
     suffix, label = ("", "Individuals") if rows["median"].notna().any() else ("_share", "Share of the start")
     median, lower, upper = (countable(rows[name + suffix]) for name in ("median", "lower", "upper"))
-    style.frame(ax, ahead(view), label)
+    ahead_frame(ax, view, label)
     ax.plot(rows["step"], median, color=style.BLUE)
     ax.fill_between(rows["step"], lower, upper, **style.BAND)
     scale = population_axis(ax, pd.concat([median, lower, upper]))
@@ -114,4 +114,4 @@ def history(ax: Axes, view: View) -> Drawn:
     ax.plot(rows["year"], rows["lambda"], **style.series(0, markers=True))
     style.year_axis(ax.xaxis, rows["year"])
     caption = "λ as it would have been estimated after each census, with its interval by the delta method."
-    return Drawn(caption, f"As the years came in, λ moved {between(rows['lambda'])}.")
+    return Drawn(caption, f"As the years came in, λ lay {between(rows['lambda'])}.")

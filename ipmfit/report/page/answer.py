@@ -105,13 +105,17 @@ def _reasons(view: View) -> Iterator[str]:
             yield f"{worded(verdict.established)} is established {scope}: {whole}"
         else:
             yield f"{worded(scope)}, {whole}"
-    yield f"That interval covers {view.bootstrap['includes']}."
+    yield f"That interval covers {_covered(view)}."
     for units, interval in wider_intervals(view).items():
         told = f"With variation among {units}, the interval is {growth_limits(interval, decimals)}, which "
         told += _SIDES[claims.direction(interval)]
         if verdict.direction is not None and units in verdict.fails_for:
             told += f": the conclusion may not hold for other {units} like these"
         yield told + "."
+
+
+def _covered(view: View) -> str:
+    return str(view.bootstrap["includes"]).replace("; ", ", and ")
 
 
 def _plot(view: View) -> IntervalPlot:
@@ -160,7 +164,7 @@ def _of_groups(view: View) -> Answer:
     sentences = [f"λ is the factor by which a population changes per {view.labels.step} in the long run."]
     if any(claims.varies(group) for group in views):
         sentences += [claims.environment_sentence(view), "The table has the stochastic growth rates."]
-    elif covers := {group.bootstrap["includes"] for group in views if group.quantity("lambda").bounded}:
+    elif covers := {_covered(group) for group in views if group.quantity("lambda").bounded}:
         sentences.append("A trend is established where all of a group's intervals lie on one side of 1.")
         if len(covers) == 1:
             sentences.append(f"Each group's first interval covers {covers.pop()}.")

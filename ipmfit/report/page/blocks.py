@@ -95,7 +95,7 @@ Cell = str | Strip | Link
 
 @dataclass(frozen=True)
 class Table:
-    """`looks` has a letter for each column: `t`ext, `n`umber, `c`ode, `s`trip, or `m` for a minor note."""
+    """`looks` has a letter for each column: `t`ext, `n`umber, `c`ode, `s`trip, `p`rose, or `m`inor note."""
 
     kind: ClassVar[str] = "table"
     headers: Sequence[str]

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from ipmfit.rates.blueprint import IS_INDIVIDUAL
 from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.families.base import Parameter
 from ipmfit.rates.rows import CENSUS, POOLED
@@ -14,6 +16,7 @@ from ipmfit.report.page.blocks import Block, Equation, Equations, Table, Text, g
 from ipmfit.report.page.states import state_sentences
 from ipmfit.report.rounding import brief, decimals_for, fixed, significant
 from ipmfit.report.view import View
+from ipmfit.report.words import family_words, spaced
 from ipmfit.spec.expressions import source
 from ipmfit.spec.formulas import parse_formula, term_source
 from ipmfit.spec.rates import SIZE
@@ -66,6 +69,7 @@ def equations(view: View) -> list[Block]:
         (_fitted if rate["form"] == "fitted" else _given)(rate, view.rows("coefficients", rate=rate["rate"]))
         for rate in view["rates"].to_dict("records")
     ]
+    entries = [_with_its_meaning(entry, view) for entry in entries]
     for owner in ("parameters", "life_cycle"):
         if lines := [
             _number(row) for row in _of_kinds(view.rows("coefficients", rate=owner), "parameter", "statistic")
@@ -75,6 +79,17 @@ def equations(view: View) -> list[Block]:
         lines = [f"{row.covariate} enters the kernel {row.used}" for row in view["covariates"].itertuples()]
         entries.append(Equation("covariates", "", lines))
     return [*group_heading(view), Equations(entries)]
+
+
+def _with_its_meaning(entry: Equation, view: View) -> Equation:
+    """An animal's rates keep the plant's names in code."""
+    called = view.labels.rate(entry.name)
+    return entry if called == spaced(entry.name) else replace(entry, about=f"“{called}”: {entry.about}")
+
+
+def readable(definition: str) -> str:
+    """Without the filter that we wrote, which the user never saw."""
+    return definition.replace(f"sum({IS_INDIVIDUAL})", "number of individuals")
 
 
 def _of_kinds(rows: pd.DataFrame, *kinds: str) -> list[dict[str, Any]]:
@@ -99,9 +114,9 @@ def _given(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
     name = rate["rate"]
     if rate["definition"] == "value":
         return Equation(name, "given", [_number(row, name) for row in _of_kinds(rows, "parameter")])
-    line = f"{name} {'~' if rate['form'] == 'distribution' else '='} {rate['definition']}"
+    line = f"{name} {'~' if rate['form'] == 'distribution' else '='} {readable(rate['definition'])}"
     line += "".join(f" = {significant(row['estimate'])}" for row in _of_kinds(rows, "derived"))
-    sums = [f"{row['term']} = {brief(row['estimate'], 6)}" for row in _of_kinds(rows, "statistic")]
+    sums = [f"{readable(row['term'])} = {brief(row['estimate'], 6)}" for row in _of_kinds(rows, "statistic")]
     if sums:
         notes = [", ".join(sums) + "."]
         for row in (row for row in _of_kinds(rows, "balance") if row["estimate"] != 1):
@@ -133,7 +148,10 @@ def _fitted(rate: dict[str, Any], rows: pd.DataFrame) -> Equation:
             line += f" + effect of {random_term.column}" + (f" × {term_source(term)}" if term else "")
     random = [f"{row['term']} = {rounded(row['estimate'], row['se'])[0]}" for row in _of_kinds(rows, *_SPREADS)]
     return Equation(
-        rate["rate"], f"{rate['family']}, n = {rate['n']:,}", [line, *lines, *random], list(_notes(rate, rows))
+        rate["rate"],
+        f"{family_words(rate['family'])}, n = {rate['n']:,}",
+        [line, *lines, *random],
+        list(_notes(rate, rows)),
     )
 
 

@@ -15,11 +15,21 @@ def events(view: View) -> list[Block]:
         return []
     stages = view["events"].groupby("stage", sort=False)["sentence"]
     rows = [["with a size" if stage == SIZE else spaced(stage), " ".join(words)] for stage, words in stages]
+    if len(rows) == 1:  # there is nobody to tell them from
+        rows[0][0] = "–"
     note = (
         "λ needs only the mean rates. First reproduction, extinction and simulated individuals also depend on this "
         "reading of the life cycle. If it is not what you mean, rewrite the paths."
     )
-    return [Table(["Individuals", "What happens in a step"], rows, "tt", titled("An individual's year", view), note)]
+    return [
+        Table(
+            ["Individuals", "What happens in a step"],
+            rows,
+            "tp",
+            titled(f"An individual's {view.labels.step}", view),
+            note,
+        )
+    ]
 
 
 def extinction(view: View) -> list[Block]:
@@ -52,7 +62,7 @@ def extinction(view: View) -> list[Block]:
 def _shown(name: str, found: Quantity) -> tuple[str, str]:
     if name == "extinction_probability":  # it can be too small to tell from 0, but it never is 0
         estimate, lower, upper = (percent(max(value, 1e-9)) for value in found)
-        return estimate, f"{lower} to {upper}" if found.bounded else ""
+        return estimate, " to ".join(dict.fromkeys([lower, upper])) if found.bounded else ""
     if name == "founders_needed" and math.isfinite(found.lower) and not found.bounded:
         return fixed(found.estimate, 0), f"{fixed(found.lower, 0)} or more; perhaps none is enough"
     decimals = 0 if name == "founders_needed" else interval_decimals(found, 3)

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ipmfit.messages import counted
 from ipmfit.report.claims import environment_sentence, summed_over, wider_intervals
+from ipmfit.report.labels import as_measured
 from ipmfit.report.page.audit import sample
 from ipmfit.report.page.blocks import Block, Heading, Text
+from ipmfit.report.page.equations import readable
 from ipmfit.report.page.states import state_sentences
 from ipmfit.report.rounding import brief, in_words, significant
 from ipmfit.report.view import View
-from ipmfit.report.words import INTERVALS, RULES, level, spaced
+from ipmfit.report.words import INTERVALS, RULES, family_words, level, spaced
 from ipmfit.spec.analysis import Analysis
 from ipmfit.spec.rates import SIZE
 
@@ -78,7 +80,7 @@ def _model(view: View, analysis: Analysis, version: str) -> Iterator[str]:
 
 
 def _described(rate: Mapping[str, str], counts: Sequence[float]) -> str:
-    parts = [f"`{rate['definition']}`", rate["family"]]
+    parts = [f"`{rate['definition']}`", family_words(rate["family"])]
     if rate["sd"]:
         parts.append(f"spread `{rate['sd']}`")
     if rate["where"]:
@@ -88,7 +90,7 @@ def _described(rate: Mapping[str, str], counts: Sequence[float]) -> str:
 
 def _given(view: View, rate: str, definition: str) -> str:
     if definition != "value":
-        return f"`{definition}`"
+        return f"`{readable(definition)}`"
     row = view.rows("coefficients", rate=rate).iloc[0]
     value = brief(row["estimate"], 6)
     return f"{value} (SE {brief(row['se'], 6)})" if row["se"] > 0 else value
@@ -112,9 +114,8 @@ def _rates(view: View) -> Iterator[str]:
         ]
         yield f"We chose the model of {in_words(counts)} by {'AIC' if criterion == 'aic' else 'cross-validation'}."
     given = rates[rates["form"] != "fitted"].drop_duplicates("rate")
-    if named := [
-        f"{view.labels.rate(row.rate)} to {_given(view, row.rate, row.definition)}" for row in given.itertuples()
-    ]:
+    values = {row.rate: _given(view, row.rate, row.definition) for row in given.itertuples()}
+    if named := [f"{view.labels.rate(rate)} to {value}" for rate, value in values.items() if value != "1"]:
         yield f"We set {in_words(named)}."
     if view.has("coefficients") and (view.rows("coefficients", kind="balance")["estimate"] != 1).any():
         yield "Establishment was scaled so that the kernel, with its random effects at zero, gave the recruits seen."
@@ -133,7 +134,10 @@ def _ranges(view: View) -> str:
         if name in view.space.sizes:
             what = "sizes" if name == SIZE else f"{what} sizes"
         if not axis.lifelong:
-            ranges.append(f"for {what} from {brief(axis.bounds[0])} to {brief(axis.bounds[1])}")
+            told = f"for {what} from {brief(axis.bounds[0])} to {brief(axis.bounds[1])}"
+            if name in view.space.sizes and (scale := view.labels.of_stage(name).scale):
+                told += f" ({as_measured(scale, *axis.bounds)})"
+            ranges.append(told)
     return in_words(ranges)
 
 
@@ -162,7 +166,7 @@ def _bootstrap(view: View, analysis: Analysis) -> Iterator[str]:
     if not view.has("bootstrap"):
         return
     spec = analysis.bootstrap
-    method = "percentile" if view.density_dependent else INTERVALS[spec.interval]
+    method = INTERVALS["bias-corrected" if view.density_dependent and spec.interval == "bca" else spec.interval]
     told = f"We obtained {level(spec.level)} {method} intervals from {spec.replicates:,} bootstrap replicates"
     told += " (Efron and Tibshirani 1993)"
     if ways := list(_ways_of_resampling(view, analysis)):

@@ -21,7 +21,8 @@ def state_sentences(view: View, *, past: bool = False) -> Iterator[str]:
             "older ones in the last class."
         )
     if traits := [f"`{name}`" for name, axis in space.traits.items() if not axis.lifelong]:
-        yield f"Individuals {are} also classified by {in_words(traits)}, as continuous states beside size."
+        each = "a continuous state" if len(traits) == 1 else "continuous states"
+        yield f"Individuals {are} also classified by {in_words(traits)}, as {each} beside size."
     if effects := [f"`{name}`" for name, axis in space.traits.items() if axis.lifelong]:
         yield (
             f"Individuals' random effects ({in_words(effects)}) {are} carried in the kernel: kept for life, and drawn "
