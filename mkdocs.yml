@@ -22,7 +22,7 @@ nav:
   - Questions:
       - analyses.md
       - groups.md
-      - groups-and-years.md
+      - years.md
   - Results:
       - report.md
       - results.md
