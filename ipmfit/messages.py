@@ -47,7 +47,6 @@ DOUBTS = (
     "reducible",
     "separation",
     "few-units",
-    "few-climate-years",
     "beyond-observed",
     "few-replicates",
     "bootstrap-failures",

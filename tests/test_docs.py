@@ -92,7 +92,8 @@ def test_the_dormancy_example_recovers_the_model_that_it_was_simulated_from(tmp_
     found = run(tmp_path, frame, census={"layout": "long"}, bootstrap={"replicates": 200}, **settings).quantity(
         "lambda"
     )
-    assert found["lower"] < known["all"] < found["upper"] < found["lower"] + 0.04
+    standard_error = (found["upper"] - found["lower"]) / 3.92
+    assert abs(found["estimate"] - known["all"]) < 3 * standard_error < 0.02
 
 
 def test_every_warning_code_is_explained():

@@ -7,10 +7,12 @@ import yaml
 
 from ipmfit import InputError, Results
 from ipmfit.commands.schema import schema
+from ipmfit.pipeline.bundle import BUNDLE
 from ipmfit.pipeline.examples import copy_example, examples
 from ipmfit.pipeline.job import run_in_process
 from ipmfit.pipeline.plan import load_plan
 
+MANUAL = "".join(page.read_text("utf-8") for page in (BUNDLE / "docs").glob("*.md"))
 TRUE_LAMBDAS = {"iteroparous": 0.98943, "monocarpic": 0.98134, "field-sheets": 0.98943}
 
 
@@ -25,6 +27,8 @@ def test_each_example_runs_where_it_is_copied_and_suits_the_schema(name, tmp_pat
     run_in_process(load_plan(path), tmp_path / "results")
     results = Results(tmp_path / "results")
     assert not set(results.warnings["code"]) & {"mesh", "group-failed", "bootstrap-failures"}
+    named = {*results.tables, *results.summary["quantity"]}
+    assert not [name for name in named if f"`{name}`" not in MANUAL and not name.startswith("table_")]
     if name in TRUE_LAMBDAS:
         assert results.interval()[0] < TRUE_LAMBDAS[name] < results.interval()[1]
 

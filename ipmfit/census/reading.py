@@ -12,7 +12,7 @@ from ipmfit.census.audit.history_checks import audit_histories
 from ipmfit.census.audit.mapping_checks import check_filter, check_unmapped
 from ipmfit.census.audit.other_columns import categories
 from ipmfit.census.audit.pooling import check_pooling
-from ipmfit.census.audit.recruit_checks import check_first_censuses, check_missing_recruits, check_undated_newborns
+from ipmfit.census.audit.recruit_checks import check_first_censuses, check_missing_recruits, check_unchecked_recruits
 from ipmfit.census.audit.size_checks import audit_sizes
 from ipmfit.census.audit.stakes import with_stakes
 from ipmfit.census.audit.step_checks import check_step
@@ -112,7 +112,7 @@ def _audit(
     if all(finding.code != "size-scales" for finding in findings):  # or recruits seem as large as adults
         findings += check_first_censuses(mapped, model) or audit_head_count(mapped, heads, others, model, wanted)
     remarks += check_pooling(mapped, others, model, wanted) + check_missing_recruits(mapped, heads, model)
-    return findings, remarks + check_undated_newborns(mapped, model)
+    return findings, remarks + check_unchecked_recruits(mapped, model)
 
 
 def require_recruits(census: Census, analysis: Analysis) -> None:

@@ -14,6 +14,7 @@ from ipmfit.types import Array
 
 ON_PARENTS_ROW = "on_parents_row"
 _FEWEST = 10
+_ENOUGH_SURVIVORS = 100
 
 
 def first_sightings(rows: pd.DataFrame) -> Array:
@@ -122,4 +123,11 @@ def largest_recruit(rows: pd.DataFrame) -> float:
         return float(sizes[split : split + 2].mean())
     if "flowering" in rows:
         large = np.fmax(large, rows["size"][rows["flowering"] == 1].median())
-    return float(large) if np.mean(sizes > large) >= 0.1 else np.inf
+    if np.mean(sizes > large) >= 0.1:
+        return float(large)
+    # A recruit was out of sight a step ago, so it can hardly have outgrown the smallest of those that were in sight.
+    smallest = rows.loc[rows["size"] <= rows["size"].quantile(0.1), "size_next"].dropna()
+    if len(smallest) < _ENOUGH_SURVIVORS:
+        return np.inf
+    reach = max(smallest.quantile(0.99), middle)
+    return float(reach) if np.mean(sizes > reach) >= 0.05 else np.inf

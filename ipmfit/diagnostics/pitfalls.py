@@ -54,12 +54,11 @@ def pitfalls(analysis: Analysis, fit: Fit) -> Iterator[Notice]:
 
 def _size_as_covariate(name: str, used: str, census: Rows) -> Iterator[Notice]:
     """With `size: log(height)`, the formula `survival ~ log(height)` fits well and gives a kernel that ignores size."""
-    known = census.has(name) & census.has(SIZE)
-    pairs = pd.DataFrame({"size": census.frame[SIZE][known], "other": census.levels(name)[0][known]})
+    pairs = _beside_size(name, census)
     counts = pairs["other"].value_counts()
     if pairs["size"].nunique() < _FEWEST_SIZES or len(pairs) - counts.max() < _FEWEST_IN_CLASS:
         return
-    steps = np.sign(np.diff(pairs.sort_values(["size", "other"])["other"]))
+    steps = np.sign(np.diff(pairs["other"]))
     turns = np.count_nonzero(np.diff(steps[steps != 0]))
     ordered = not isinstance(census.column(name), Text)
     likeness = abs(pairs.rank().corr().iloc[0, 1]) if ordered else 0
@@ -67,10 +66,24 @@ def _size_as_covariate(name: str, used: str, census: Rows) -> Iterator[Notice]:
     if ordered and len(counts) > _MOST_CLASSES and (turns <= 1 or likeness > _SAME_MEASURE):
         cause = f"`{name}` is a function of size, but the kernel would have it {used}, whatever the size."
         raise InputError(cause, place="rates", fix=fix)
-    is_size_class = len(counts) <= _MOST_CLASSES and np.count_nonzero(steps) <= len(counts)
-    if is_size_class or likeness > _SIMILAR_MEASURE:
+    if is_size_class(name, census) or likeness > _SIMILAR_MEASURE:
         finding = f"`{name}` follows size closely, but the kernel has it {used}, whatever the size."
         yield Notice("size-as-covariate", finding, fix)
+
+
+def _beside_size(name: str, census: Rows) -> pd.DataFrame:
+    """The code of each row's level, from the smallest individual to the largest."""
+    known = census.has(name) & census.has(SIZE)
+    pairs = pd.DataFrame({"size": census.frame[SIZE][known], "other": census.levels(name)[0][known]})
+    return pairs.sort_values(["size", "other"])
+
+
+def is_size_class(name: str, census: Rows) -> bool:
+    """Whether each of a column's few levels holds one stretch of sizes."""
+    pairs = _beside_size(name, census)
+    levels = pairs["other"].nunique()
+    changes = np.count_nonzero(np.diff(pairs["other"]))
+    return pairs["size"].nunique() >= _FEWEST_SIZES and levels <= _MOST_CLASSES and bool(changes <= levels)
 
 
 def _replaced_filter(analysis: Analysis, model: Model, fit: Regression) -> Iterator[Notice]:

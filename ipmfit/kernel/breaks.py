@@ -17,7 +17,7 @@ from ipmfit.spec.rates import SIZE, STAGE
 from ipmfit.types import Array
 
 _MOST = 60
-_AROUND_EXACT = 0.002  # of the range, on each side of an exact size: a panel so narrow that its nodes are all but at it
+AROUND_EXACT = 0.002  # of the range, on each side of an exact size: a panel so narrow that its nodes are all but at it
 
 RatesAlong = Callable[[Array], RateValues]
 
@@ -74,7 +74,7 @@ def _where_switches_turn(model: Model, rates: RatesAlong, grid: Array) -> Iterat
 def _edges_of_arrivals(model: Model, rates: RateValues, axis: Axis) -> Iterator[float]:
     """Where a density that arrives on this axis jumps, if that is the same for all individuals."""
     arriving = [path.size if path.target == axis.name else dict(path.traits).get(axis.name) for path in model.paths]
-    margin = _AROUND_EXACT * (axis.bounds[1] - axis.bounds[0])
+    margin = AROUND_EXACT * (axis.bounds[1] - axis.bounds[0])
     for name in dict.fromkeys(filter(None, arriving)):
         for part in rates.distribution(name).components:
             edges = part.family.edges(*part.values)

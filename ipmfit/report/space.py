@@ -1,14 +1,14 @@
 """What an individual can be in a stored model: its stages, ages and traits."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
+from ipmfit.kernel.breaks import AROUND_EXACT
 from ipmfit.spec.rates import SIZE
-
-_SLIVER = 0.005  # of the range
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,14 @@ class Axis:
     @property
     def slivers(self) -> list[tuple[float, float]]:
         """The narrow panels of the mesh that hold an exact size, such as one that all recruits have."""
-        narrow = _SLIVER * (self.bounds[1] - self.bounds[0])
-        edges = sorted({*self.bounds, *self.breaks})
-        return [(start, end) for start, end in pairwise(edges) if end - start < narrow]
+        margin = AROUND_EXACT * (self.bounds[1] - self.bounds[0])
+        panels = pairwise(sorted({*self.bounds, *self.breaks}))
+        # At a bound the panel is cut short. One that is narrow by chance, beside a kink, is neither of these widths.
+        return [
+            (start, end)
+            for start, end in panels
+            if math.isclose(end - start, 2 * margin, rel_tol=1e-3) or math.isclose(end - start, margin, rel_tol=1e-3)
+        ]
 
     @property
     def whole_numbers(self) -> bool:

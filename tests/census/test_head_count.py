@@ -396,6 +396,25 @@ def test_a_cohort_whose_only_recruits_are_slips():
     mended("missing-recruits", rows)
 
 
+def forest(newcomers):
+    """Two censuses of trees that grow little, and are tagged from a diameter of 3."""
+    random = np.random.default_rng(3)
+    size = 3 + random.exponential(8, 2000)
+    lives = random.random(2000) < 0.9
+    trees = pd.DataFrame(
+        {"size": size, "size_next": np.where(lives, size + random.random(2000), NA), "survival": lives}
+    )
+    return pd.concat([trees, pd.DataFrame({"size_next": newcomers})])
+
+
+def test_a_forest_whose_census_took_in_smaller_trees_or_more_ground():
+    ingrowth = np.linspace(3, 3.9, 200)
+    assert not codes(read(forest(ingrowth)))
+    mended("unchecked-recruits", forest(np.append(ingrowth, np.linspace(1, 2.9, 600))))
+    more_ground = np.concatenate([ingrowth, np.linspace(3, 8, 300), np.linspace(9, 14, 50)])
+    assert "as large as adults" in codes(read(forest(more_ground)))["head-count"].finding
+
+
 def test_a_longer_id_is_offered_only_if_it_parts_the_repeats():
     assert "id: [" not in codes(read(pd.concat([ROWS, ROWS[:3]])))["repeated-id"].remedy
 

@@ -21,7 +21,7 @@ from ipmfit.pipeline.plan import load_plan
 
 ENDING = {"summary", "finish"}
 FROM_RESAMPLE = {"resample", "bootstrap", "analysis", "history"} | ENDING
-FROM_MESH = {"mesh", "kernel", "eviction"} | FROM_RESAMPLE
+FROM_MESH = {"mesh", "kernel", "eviction", "choices"} | FROM_RESAMPLE
 EVERYTHING = {"census", "fit"} | FROM_MESH
 MODULE = """
 import ipmfit
@@ -101,7 +101,7 @@ def test_new_data_puts_everything_out_of_date(project, change):
         ({"mesh": {"points": 30}}, FROM_MESH),
         ({"bootstrap": {"replicates": 90}}, FROM_RESAMPLE),
         ({"projection": {"steps": 7}}, {"analysis"} | ENDING),
-        ({"report": True}, {"figures", "report"} | ENDING),
+        ({"report": True}, {"rivals", "figures", "report"} | ENDING),
     ],
 )
 def test_a_setting_touches_only_what_lies_downstream(project, change, stages):
@@ -165,7 +165,7 @@ def test_figures_come_are_mended_and_go(project):
         os.utime(path, (time.time() + 9999, time.time() + 9999))  # as from a machine whose clock is ahead
     project.change(report={"size_label": "girth", "dpi": 72})
     project.run()
-    assert project.ran == {"figures", "report"} | ENDING
+    assert project.ran == {"rivals", "figures", "report"} | ENDING
 
     (project.results / "figures" / "kernel.png").unlink()
     assert stages_in(project.snakemake("--dry-run")) == {"figures", "report", "finish"}

@@ -93,6 +93,44 @@ def crowded(finished):
     return run(finished / "crowded", rates=rates, mesh={"bounds": [0, 10]}, report=report)
 
 
+@pytest.fixture(scope="session")
+def weathered(finished):
+    """A dozen individuals under rain and frost, with no report."""
+    rates = TUTORIAL | {
+        "survival": "logistic(0.3 * size + 0.3 * rain - 0.2 * frost)",
+        "establishment": "0.3 * exp(rain)",
+    }
+    return run(
+        finished / "weathered",
+        environment={"rain": {"family": "normal", "mean": 0, "sd": 0.5}, "frost": {"sequence": [0, 1]}},
+        rates=rates,
+        mesh={"bounds": [0, 9], "points": 20, "rule": "gauss-legendre"},
+        scenarios={"drier": {"environment": "rain", "add": -1}},
+        along={"rain.mean": [-1, 1]},
+        projection={"start": {"size": 3, "count": 12}},
+        risk={"threshold": 5, "steps": 3, "acceptable": 0.4},
+    )
+
+
+@pytest.fixture(scope="session")
+def crowded_years(finished):
+    """Beverton–Holt recruitment under rain, with no report."""
+    rates = TUTORIAL | {
+        "survival": 0.5,
+        "flowering": 1,
+        "seeds": 1,
+        "establishment": "exp(rain) / (1 + total(1) / 200)",
+    }
+    return run(
+        finished / "crowded-years",
+        environment={"rain": {"family": "normal", "mean": 0, "sd": 0.2}},
+        rates=rates,
+        mesh={"bounds": [0, 10], "points": 20, "rule": "gauss-legendre"},
+        scenarios={"drier": {"environment": "rain", "add": -0.2}},
+        along={"rain.mean": [-0.1, 0.1]},
+    )
+
+
 @pytest.fixture
 def axes():
     return Figure().subplots()

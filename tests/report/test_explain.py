@@ -11,7 +11,7 @@ from ipmfit.messages import InputError
 def test_a_code_gets_the_manuals_cause_and_remedy(capsys):
     explain("[Growth_variance]")
     said = " ".join(capsys.readouterr().out.split())
-    assert "Cause: The spread of sizes changes with size. Remedy: `sd: ~ size`" in said
+    assert "Cause: The spread of sizes changes with size. Remedy: Paste the line" in said
     assert "`(1 | plot)`" in explanations()["unseen-level"][0].remedy
     with pytest.raises(InputError, match="Did you mean `eviction`"):
         explain("evicton")

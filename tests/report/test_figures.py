@@ -33,8 +33,18 @@ def test_every_figure_is_drawn_and_recorded(fitted, grouped, crowded):
         assert {f"figures/{name}.{kind}" for name in drawn.index for kind in ("png", "svg")} <= saved <= recorded
 
 
-def test_the_shared_analyses_have_every_panel_between_them(fitted, grouped, crowded, banked, structured):
-    outcomes = (fitted, grouped, crowded, banked, structured)
+def test_the_panels_of_an_environment_can_be_drawn(weathered, crowded_years, fitted):
+    for results in (Results(weathered.folder), Results(crowded_years.folder)):
+        for name in set(results.figures) - set(Results(fitted.folder).figures):
+            axes = results.plot(name, Figure().subplots())
+            assert axes.has_data(), name
+            assert axes.get_xlabel(), name
+
+
+def test_the_shared_analyses_have_every_panel_between_them(
+    fitted, grouped, crowded, banked, structured, weathered, crowded_years
+):
+    outcomes = (fitted, grouped, crowded, banked, structured, weathered, crowded_years)
     drawn = {name for outcome in outcomes for name in Results(outcome.folder).figures}
     assert drawn == set(PANELS) == {"ltre", "ltre_by_size"}.union(*(recipe.panels for recipe in RECIPES.values()))
 

@@ -74,7 +74,7 @@ ANALYSIS = st.fixed_dictionaries(
 
 def check_choices(view):
     blocks = choices(view)
-    (told,), (table,) = ([block for block in blocks if isinstance(block, kind)] for kind in (Text, Table))
+    (told, *_), (table,) = ([block for block in blocks if isinstance(block, kind)] for kind in (Text, Table))
     used, moves, topic = numbers(table.rows[0][3])[0], [], ""
     for name, _, instead, value, change, _ in table.rows[1:]:
         topic = name or topic

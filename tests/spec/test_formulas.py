@@ -32,7 +32,7 @@ def test_intercept_offsets_and_random_intercepts_are_kept_apart():
     assert not formula.intercept
     assert list(map(source, formula.offsets)) == ["log(area)"]
     assert formula.random == ("year", "plot")
-    assert formula.predictors == ["size", "area"]
+    assert formula.predictors == ("size", "area")
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def _effect_of_swaps(
             case = (frozenset(moving.intersection(swapped)), flow.levels, flow.outcomes)
             if case not in worth:
                 moved = replace(flow, moves=tuple(with_chances(move, flow) for move in flow.moves))
-                worth[case] = sum(moved.backward(v[:, flow.target]) * w[:, flow.source] for v, w in sides)
+                worth[case] = np.sum([moved.backward(v[:, flow.target]) * w[:, flow.source] for v, w in sides], axis=0)
             total = total + flow.rate * worth[case]
         return total
 

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ipmfit.analysis.projection.populations import Population, last_census
 from ipmfit.census.recruits import ON_PARENTS_ROW
+from ipmfit.diagnostics.pitfalls import is_size_class
 from ipmfit.kernel.states import StateSpace
 from ipmfit.rates.model import Fitted, Level, Model
 from ipmfit.rates.rows import Rows, distinct_rows, in_order, label
@@ -112,6 +113,8 @@ def _permanence(rows: Rows, column: str) -> Permanence:
         return "changing"
     if len(changes) < _FEWEST_STEPS and column != "plot":
         without_ids = _permanence_without_histories(frame)
+        if without_ids == "unknown" and is_size_class(column, rows):
+            return "changing"
         if without_ids != "permanent":
             return without_ids
     is_sex = fold(column) in _NAMES_OF_SEX or {fold(label(level)) for level in rows.levels(column)[1]} in _SEXES

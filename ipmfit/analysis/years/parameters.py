@@ -67,7 +67,8 @@ def _pool_undefined(pooled: Member, own: Array) -> list[str]:
             with np.errstate(all="ignore"):
                 undefined = ~np.isfinite(mean_value(model, own, pooled.space.everywhere, expression).sum(axis=1))
             own[:, places] = np.where(undefined[:, None], pooled.parameters[:, places], own[:, places])
-            fallen += [name] * bool(undefined.any())
+            if undefined.any():
+                fallen.append(name)
     return fallen
 
 

@@ -10,9 +10,10 @@ from ipmfit.census.head_count import HeadCount
 from ipmfit.census.mapped import Mapped
 from ipmfit.census.model_use import ModelUse
 from ipmfit.census.problems import WARNING, Finding, yaml_line
+from ipmfit.census.recruits import ON_PARENTS_ROW
 from ipmfit.census.values.columns import COUNTED, written
 from ipmfit.census.visits import Visits
-from ipmfit.messages import Notice, listed
+from ipmfit.messages import Notice, listed, told_sizes
 from ipmfit.spec.expressions import Quoted, source
 from ipmfit.types import Array
 
@@ -75,11 +76,17 @@ def _hardly_any(rows: pd.DataFrame) -> list[Notice]:
     return [Notice("missing-recruits", finding, remedy)]
 
 
-def check_undated_newborns(mapped: Mapped, model: ModelUse) -> list[Notice]:
+def check_unchecked_recruits(mapped: Mapped, model: ModelUse) -> list[Notice]:
+    """Recruits that no head count can bear out. Mapping `recruits_counted` vouches for them."""
+    if not model.counts_recruits or COUNTED in mapped.records.columns or not mapped.transitions["recruit"].any():
+        return []
+    return _undated_newborns(mapped) or _below_the_smallest(mapped)
+
+
+def _undated_newborns(mapped: Mapped) -> list[Notice]:
     """With one census there is no head count to show that those marked as newborns are one step's recruits."""
     rows = mapped.transitions
-    assumed = mapped.spec.newborns is not None and rows["year"].isna().all() and COUNTED not in mapped.records.columns
-    if not assumed or not model.counts_recruits or not rows["recruit"].any():
+    if mapped.spec.newborns is None or rows["year"].notna().any():
         return []
     matrix = CountMatrix(rows)
     effect = matrix.of_more_recruits(-matrix.recruits)
@@ -90,6 +97,29 @@ def check_undated_newborns(mapped: Mapped, model: ModelUse) -> list[Notice]:
     remedy = (
         f"If they are one step's young, all counted where the parents were, under `columns` write `{COUNTED}: TRUE`. "
         "If they are a sample, or of several ages, give `establishment`."
+    )
+    return [Notice("unchecked-recruits", finding, remedy, effect)]
+
+
+def _below_the_smallest(mapped: Mapped) -> list[Notice]:
+    """If the smallest size that is tagged was lowered, all that had lain below it seem to be recruits."""
+    rows = mapped.transitions
+    smallest, tenth, low_middle, high_middle = rows["size"].quantile([0.005, 0.1, 0.45, 0.55])
+    if not tenth - smallest < high_middle - low_middle:  # sizes thin out by themselves, and show no limit of tagging
+        return []
+    sizes = rows.loc[rows["recruit"] & ~rows.get(ON_PARENTS_ROW, pd.Series(False, rows.index)), "size_next"]
+    below = sizes[sizes < smallest]
+    share = len(below) / max(rows["size"].count(), 1)
+    if len(below) < len(sizes) / 2 or share < 0.1:
+        return []
+    effect = CountMatrix(rows).of_more_recruits(-share, below)
+    finding = (
+        f"{len(below):,} recruits are below {told_sizes(smallest)}, where nobody was followed before. "
+        f"They add about {effect:.2g} to λ, and their own survival is a guess."
+    )
+    remedy = (
+        "If the smallest size that is tagged was lowered, keep to the old one with `where`. "
+        f"If they are one step's young, under `columns` write `{COUNTED}: TRUE`."
     )
     return [Notice("unchecked-recruits", finding, remedy, effect)]
 

@@ -252,6 +252,8 @@ def _look_alike(size: Candidate, measurements: list[Candidate], dead: Array) -> 
     """A later column that goes closely with the size, on the same scale, and is empty for the dead."""
     alike = []
     for other in measurements[measurements.index(size) + 1 :]:
+        if size.header.suggests("size") and other.header.suggests("size") and other.header.words != size.header.words:
+            continue  # a height is not the next diameter
         both = np.isfinite(size.values) & np.isfinite(other.values)
         if both.sum() >= _ENOUGH and share(~other.filled, size.filled) > 0.01 and share(other.filled, dead) < 0.1:
             change = np.abs(other.values - size.values)[both].mean()

@@ -21,7 +21,7 @@ from ipmfit.pipeline.launch import processes, warming
 from ipmfit.pipeline.launch.start_job import THIS_MACHINE, WORKERS_ADDRESS, WORKERS_KEY
 from ipmfit.pipeline.request import CRASH, OUR_FAULT, JobRequest, log_failure, run_job
 
-Warming = Sequence[Callable[[], None]]
+Warming = Sequence[Callable[[], object]]
 
 _SECONDS_TO_COUNT_AS_IDLE = 0.15  # longer than Snakemake takes between one job and the next
 # The second worker takes these, while the first gets ready for the fit and then for the figures.
@@ -72,7 +72,7 @@ def _work(pipe: "Connection[int, str]", at_once: Warming, when_idle: Warming) ->
                     _warm_up(steps_left.pop(0))
 
 
-def _warm_up(step: Callable[[], None]) -> None:
+def _warm_up(step: Callable[[], object]) -> None:
     gc.disable()  # imports make many objects and little garbage
     with suppress(Exception):  # the job that needs it will report what is wrong
         step()

@@ -1,9 +1,15 @@
 """Gather every stage's quantities and warnings, and the words that they are told in."""
 
+from dataclasses import asdict
+
+import numpy as np
 import pandas as pd
 
+from ipmfit.diagnostics.unused_keys import unused_key_notices
+from ipmfit.pipeline import stored
 from ipmfit.pipeline.graph import STAGES
 from ipmfit.pipeline.job import Job
+from ipmfit.rates.groups import ALL
 from ipmfit.report.labels import labels_for
 from ipmfit.report.view import View
 from ipmfit.report.warnings import reworded, warnings_table
@@ -12,6 +18,7 @@ from ipmfit.report.warnings import reworded, warnings_table
 def run(job: Job) -> None:
     records = job.records(*STAGES["summary"].needs)
     warnings = records[records["entry"] == "warning"].rename(columns={"name": "code"})
+    warnings = pd.concat([warnings, _unused_keys(job)], ignore_index=True)
     labels = labels_for(job.analysis, View(job.stored_tables()))
     summary = _summary(records, warnings)
     if labels.in_other_steps_than_years:
@@ -19,6 +26,17 @@ def run(job: Job) -> None:
     job.add("summary", summary)
     job.add("warnings", warnings_table(reworded(warnings, job.analysis)))
     job.add("labels", [labels])
+
+
+def _unused_keys(job: Job) -> pd.DataFrame:
+    notices = unused_key_notices(
+        job.analysis,
+        [estimated.model for estimated in stored.estimated(job)],
+        [file.suffix for file in job.plan.census_files],
+        has_years=not job.has("census_by_year") or job.read("census_by_year")["year"].notna().any(),
+        resampled=STAGES["resample"].applies(job.plan),
+    )
+    return pd.DataFrame([{"group": ALL, **asdict(notice), "effect": np.nan} for notice in notices])
 
 
 def _summary(records: pd.DataFrame, warnings: pd.DataFrame) -> pd.DataFrame:

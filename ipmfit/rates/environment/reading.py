@@ -134,7 +134,7 @@ class DriverReader:
         if name in self.fitted_factors:
             return [self._fitted_level(self.tables[fits[0].table], name, text) for text in texts]
         try:
-            return [float({"true": 1, "false": 0}.get(text, text)) for text in texts]  # type: ignore[arg-type]
+            return [float({"true": 1, "false": 0}.get(text, text)) for text in texts]
         except ValueError:
             for text in self._compared.get(name, ()):
                 if fold(text) not in map(fold, texts):
@@ -181,7 +181,7 @@ class DriverReader:
             raise InputError(f"these values make no {family.name} distribution.", fix=fix)
         lower, upper = spec.truncate
         if not family.continuous:
-            counts = np.arange(family.quantile(np.array(1 - _RAREST), *parameters) + 1)
+            counts = np.arange(float(family.quantile(np.array(1 - _RAREST), *parameters)) + 1)
             return self._counts(entry, spec, counts, family.density(counts, *parameters))
         if entry in self.fitted_factors:
             raise InputError(f"`{entry}` is fitted as a factor.", fix="Give its states by `markov` or `sequence`.")

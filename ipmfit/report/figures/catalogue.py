@@ -29,6 +29,7 @@ class Panel:
     draw: Callable[..., Drawn]  # takes an `ax`, a `View`, and its options
     applies: Callable[[View], object]  # a list gives the choices: each one option, or a tuple of them
     by_group: bool = True
+    worth_saving: Callable[..., bool] = lambda *_: True  # takes a `View` and the options
 
     def groups(self, view: View) -> list[str]:
         return [name for name in dict.fromkeys([*view.groups, *view.series]) if self.applies(view.of(name))]
@@ -36,6 +37,11 @@ class Panel:
 
 def _with(*tables: str) -> Callable[[View], bool]:
     return lambda view: view.has(*tables)
+
+
+def _has_any_risk(table: str) -> Callable[[View, str], bool]:
+    """A risk that the table gives as `<1%` would be a line along the axis."""
+    return lambda view, threshold: bool(view.rows(table, threshold=threshold)["probability"].max() >= 0.01)
 
 
 def _by_stage(applies: Callable[[View], object]) -> Callable[[View], list[str]]:
@@ -75,7 +81,7 @@ PANELS = {
     "along": Panel(projection.along, projection.covariates),
     "extinction_by_size": Panel(luck.extinction_by_size, _by_stage(luck.can_last)),
     "extinction_by_founders": Panel(luck.extinction_by_founders, luck.can_last),
-    "luck_risk": Panel(luck.luck_risk, luck.thresholds),
+    "luck_risk": Panel(luck.luck_risk, luck.thresholds, worth_saving=_has_any_risk("luck_risk")),
     "founders_risk": Panel(luck.founders_risk, _with("founders_risk")),
     "population_along": Panel(crowding.population_along, crowding.settings),
     "population_scenarios": Panel(crowding.population_scenarios, crowding.has_scenarios),
@@ -92,7 +98,7 @@ PANELS = {
     "growth_by_condition": Panel(environment.growth_by_condition, environment.entries_with_conditions),
     "covariate_sensitivities": Panel(environment.covariate_sensitivities, environment.has_several_covariates),
     "environment_scenarios": Panel(environment.environment_scenarios, environment.has_scenarios),
-    "risk": Panel(years.risk, years.thresholds),
+    "risk": Panel(years.risk, years.thresholds, worth_saving=_has_any_risk("risk")),
     "future_population": Panel(years.future_population, _with("risk_population")),
     "predicted_growth": Panel(years.predicted_growth, years.has_predictions),
     "predicted_sizes": Panel(years.predicted_sizes, _with("prediction_sizes")),

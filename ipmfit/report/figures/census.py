@@ -34,7 +34,9 @@ def census_numbers(ax: Axes, view: View) -> Drawn:
     }
     for index, (column, name) in enumerate(names.items()):
         # The last census starts no step, so nothing is known to follow it.
-        counts = rows[column] if column in ("individuals", "flowering") else rows[column].where(stepped)
+        counts = rows[column].where(stepped)
+        if column in ("individuals", "flowering"):  # flowering is often not recorded then
+            counts = rows[column].where(stepped | (rows[column] > 0))
         if counts.any():
             entries.append((ax.plot(rows["year"], counts, **style.series(index, markers=True))[0], name))
     style.year_axis(ax.xaxis, rows["year"])

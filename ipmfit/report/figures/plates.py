@@ -129,10 +129,8 @@ def _variants(name: str, view: View) -> list[_Draw]:
     panel = PANELS[name]
     choices = panel.applies(view)
     if isinstance(choices, list):
-        return [
-            partial(_draw, panel.draw, view, choice if isinstance(choice, tuple) else [choice])
-            for choice in choices[:_MOST_CHOICES]
-        ]
+        options = [choice if isinstance(choice, tuple) else (choice,) for choice in choices[:_MOST_CHOICES]]
+        return [partial(_draw, panel.draw, view, option) for option in options if panel.worth_saving(view, *option)]
     return [partial(_draw, panel.draw, view, [])] if choices else []
 
 

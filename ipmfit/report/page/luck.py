@@ -1,6 +1,7 @@
 """The luck of individuals: how the life cycle was read, extinction, and the risk for a small population."""
 
 import math
+from collections.abc import Sequence
 
 from ipmfit.report.claims import interval_name, varies
 from ipmfit.report.page.blocks import Block, Table, titled
@@ -10,7 +11,15 @@ from ipmfit.report.words import EXTINCTION, LUCK_SOURCES, spaced, start_words, t
 from ipmfit.spec.rates import SIZE
 
 
-def events(view: View) -> list[Block]:
+def events(views: Sequence[View]) -> list[Block]:
+    """Once, if the groups are read alike."""
+    unnamed = [_events(view, named=False) for view in views]
+    if all(blocks == unnamed[0] for blocks in unnamed):
+        return unnamed[0] if unnamed else []
+    return [block for view in views for block in _events(view, named=True)]
+
+
+def _events(view: View, *, named: bool) -> list[Block]:
     if not view.has("events"):
         return []
     stages = view["events"].groupby("stage", sort=False)["sentence"]
@@ -21,15 +30,8 @@ def events(view: View) -> list[Block]:
         "λ needs only the mean rates. First reproduction, extinction and simulated individuals also depend on this "
         "reading of the life cycle. If it is not what you mean, rewrite the paths."
     )
-    return [
-        Table(
-            ["Individuals", "What happens in a step"],
-            rows,
-            "tp",
-            titled(f"An individual's {view.labels.step}", view),
-            note,
-        )
-    ]
+    title = titled(f"An individual's {view.labels.step}", view) if named else f"An individual's {view.labels.step}"
+    return [Table(["Individuals", "What happens in a step"], rows, "tp", title, note)]
 
 
 def extinction(view: View) -> list[Block]:
@@ -86,10 +88,11 @@ def _risk(view: View) -> list[Block]:
     note = f"From simulated individuals, starting with {start_words(first['start'], first['start_individuals'])}. "
     if len(sources) > 1:
         note += "Each column adds a source of chance to the one before it, so quote the last. "
-    note += f"The Monte Carlo error is up to {fixed(100 * last['error'].max(), 1)} points."
+    if (error := 100 * last["error"].max()) >= 0.05:
+        note += f"The Monte Carlo error is up to {fixed(error, 1)} percentage points."
     headers = ["Threshold", *(worded(LUCK_SOURCES[source]) for source in sources)]
     title = f"The risk within {view.labels.duration(steps)}, with the luck of individuals"
-    return [Table(headers, rows, "t" + "n" * len(sources), titled(title, view), note)]
+    return [Table(headers, rows, "t" + "n" * len(sources), titled(title, view), note.strip())]
 
 
 def _founders(view: View) -> list[Block]:

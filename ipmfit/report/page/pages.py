@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -78,7 +78,7 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
         "choices": of_each(choices),
         "groups": findings.differences(view),
         "data": audit(view),
-        "model": life_cycle(view.of(view.mesh["group"])) + of_each(equations) + of_each(luck.events),
+        "model": life_cycle(view.of(view.mesh["group"])) + of_each(equations) + luck.events(featured),
         "population": of_each(crowding) + of_each(findings.life_history),
         "influence": of_each(findings.influence),
         "future": of_each(findings.scenarios) + of_each(luck.extinction),
@@ -90,6 +90,7 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
     if view.has("environment"):  # its results come before those of average conditions
         order = list(dict.fromkeys(["environment", "years", *order]))
     pictures = sorted(pictures, key=lambda picture: order.index(picture.section))
+    pictures = _without_repeats(pictures)
     sections = [
         {"key": key, "title": _TITLES[key][0], "short": _TITLES[key][1], "blocks": blocks}
         for key in order
@@ -106,6 +107,17 @@ def report_page(view: View, analysis: Analysis, pictures: Sequence[Picture], pro
         shown=shown if len(shown) < len(view["mesh_choice"]) else None,
         version=provenance.versions["ipmfit"],
     )
+
+
+def _without_repeats(pictures: Sequence[Picture]) -> list[Picture]:
+    """A caption that several groups' figures share is printed once."""
+    first_with: dict[str, int] = {}
+    shortened = []
+    for number, picture in enumerate(pictures, 1):
+        first = first_with.setdefault(picture.caption, number)
+        is_repeat = first < number and picture.svg
+        shortened.append(replace(picture, caption=f"As in Figure {first}.") if is_repeat else picture)
+    return shortened
 
 
 def _provenance(provenance: Provenance, analysis: Analysis) -> list[Block]:

@@ -98,7 +98,9 @@ class Subject:
 
     def with_limits(self, name: str, estimates: Array | float, drawn: Array | None) -> dict[str, Array]:
         values = np.where(np.isfinite(estimates), estimates, np.nan)
-        lower, upper = (values * np.nan,) * 2 if drawn is None else self.rule.limits(drawn, values)
+        lower = upper = values * np.nan
+        if drawn is not None:
+            lower, upper = self.rule.limits(drawn, values)
         return {name: values[()], f"{name}_lower": lower[()], f"{name}_upper": upper[()]}
 
     def quantity(self, name: str, estimate: Array | float = np.nan, drawn: Array | None = None) -> None:
