@@ -12,7 +12,7 @@ from ipmfit.spec.loading import analysis_from_settings
     [
         ({"parameters": {"harvest": 0.1}}, "parameters.harvest"),
         ({"rates": {"growth": {"pooled": True}}}, "rates.growth.pooled"),
-        ({"rates": {"growth": {"choose": "bic"}}}, "rates.growth.choose"),
+        ({"rates": {"growth": {"choose": "cross-validation"}}}, "rates.growth.choose"),
         ({"census": {"sheet": "2019"}}, "census.sheet"),
         ({"census": {"dates": "day-first"}}, "census.dates"),
         ({"tables": {"trial": {"files": "trial.csv"}}}, "tables.trial"),

@@ -67,8 +67,8 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
     size = sizes.now
     seen = size.measured | sizes.next.measured if sizes.next else size.measured
     unmeasured = _many_go_unmeasured(sizes, fate)
-    if unmeasured:
-        seen = seen | fate.known
+    known_by_fate = fate.known if unmeasured and fate.known is not None else np.zeros_like(seen)
+    seen = seen | known_by_fate
     history = timeline.history(seen)
     first = ~history.seen_before
     values = np.where(size.measured, size.column.values, np.nan)
@@ -81,11 +81,9 @@ def possible_recruits(columns: Candidates, timeline: Timeline, sizes: Sizes, fat
         newcomers = _Newcomers(first, first & history.censused_before & seen, values, np.ones_like(seen), established)
         return _in_sightings(marks, newcomers, size.column)
 
-    arriving = ~size.measured & sizes.next.measured
-    if unmeasured:
-        arriving &= ~fate.known
+    arriving = ~size.measured & sizes.next.measured & ~known_by_fate
     without_size = _Newcomers(arriving, arriving & first, sizes.next.column.values, seen, established)
-    present = size.measured | fate.known if unmeasured else size.measured
+    present = size.measured | known_by_fate
     could_be_new = first & present & (history.censused_before | (not timeline.linked))
     with_size = _Newcomers(~timeline.history(present).seen_before, could_be_new, values, present, established)
 
