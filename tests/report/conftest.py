@@ -102,7 +102,10 @@ def weathered(finished):
     }
     return run(
         finished / "weathered",
-        environment={"rain": {"family": "normal", "mean": 0, "sd": 0.5}, "frost": {"family": "normal", "mean": 0.5, "sd": 0.5}},
+        environment={
+            "rain": {"family": "normal", "mean": 0, "sd": 0.5},
+            "frost": {"family": "normal", "mean": 0.5, "sd": 0.5},
+        },
         rates=rates,
         mesh={"bounds": [0, 9], "points": 20, "rule": "gauss-legendre"},
         scenarios={"drier": {"environment": "rain", "add": -1}},
