@@ -12,17 +12,22 @@ markdown_extensions:
 nav:
   - index.md
   - Tutorial: tutorial.md
+  - gallery.md
   - Your data:
       - census.md
       - files.md
   - The model:
       - analysis-file.md
       - rates.md
+      - improve.md
       - states.md
   - Questions:
       - analyses.md
       - groups.md
       - years.md
+      - environments.md
+      - crowding.md
+      - luck.md
   - Results:
       - report.md
       - results.md
@@ -34,3 +39,4 @@ nav:
       - workflow.md
       - from-ipmr-and-ipmpack.md
       - architecture.md
+      - changelog.md

@@ -19,6 +19,8 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import yaml
+
 from ipmfit.diagnostics.convergence import study_mesh
 from ipmfit.pipeline.plan import load_plan
 from ipmfit.pipeline.simulating import simulate_plan, write_census
@@ -29,6 +31,7 @@ from ipmfit.uncertainty.replicates import Solver
 from ipmfit.uncertainty.resampling import BLOCK, Resampler, Scheme
 
 TRUTH = Path(__file__).parents[1] / "data" / "iteroparous-truth.yaml"
+DEFAULT_EXAMPLE = Path(__file__).parents[1] / "config" / "iteroparous.yaml"
 REPEATS = 3  # the best of these counts, for R and for ipmfit alike
 
 
@@ -68,6 +71,25 @@ def whole_run(path, folder):
     if status:
         sys.exit(f"ipmfit run failed on {path}")
     return time.perf_counter() - start, usage.ru_maxrss / 1e6
+
+
+def with_defaults(path, folder):
+    """A copy of an analysis file, with the default replicates and the report."""
+    settings = yaml.safe_load(path.read_text())
+    settings = {key: value for key, value in settings.items() if key not in ("bootstrap", "report")}
+    for table in filter(None, [settings.get("census"), *settings.get("tables", {}).values()]):
+        table["files"] = str(path.parent.resolve() / table["files"])
+    (folder / path.name).write_text(yaml.safe_dump(settings, sort_keys=False))
+    return folder / path.name
+
+
+def compare_whole_runs(paths):
+    """With the default example's. Call this first, since a child's peak memory counts from that of this process."""
+    with tempfile.TemporaryDirectory() as folder:
+        usual = whole_run(DEFAULT_EXAMPLE, folder)[0] if paths else None
+        for path in map(Path, paths):
+            seconds, memory = whole_run(with_defaults(path, Path(folder)), folder)
+            print(f"{path.stem}: {seconds:.1f} s, {seconds / usual:.1f} times the default example; {memory:.2f} GB")
 
 
 def main():

@@ -10,14 +10,12 @@ replicates and the report, beside the default example.
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-import yaml
-from bootstrap_speed import whole_run
+from bootstrap_speed import compare_whole_runs
 
 from ipmfit.diagnostics.convergence import study_mesh
 from ipmfit.pipeline.plan import load_plan
@@ -42,22 +40,8 @@ def replicate_seconds(plan, **changes):
     return (time.process_time() - start) / BLOCK, study.value
 
 
-def with_defaults(path, folder):
-    settings = {
-        key: value for key, value in yaml.safe_load(path.read_text()).items() if key not in ("bootstrap", "report")
-    }
-    if "census" in settings:
-        settings["census"]["files"] = str(path.parent.resolve() / settings["census"]["files"])
-    (folder / path.name).write_text(yaml.safe_dump(settings, sort_keys=False))
-    return folder / path.name
-
-
 def main():
-    with tempfile.TemporaryDirectory() as name:  # first, since a child's peak memory counts from that of this process
-        usual = whole_run(CONFIG / "iteroparous.yaml", name)[0] if sys.argv[1:] else None
-        for path in map(Path, sys.argv[1:]):
-            seconds, memory = whole_run(with_defaults(path, Path(name)), name)
-            print(f"{path.stem}: {seconds:.1f} s, {seconds / usual:.1f} times the default example; {memory:.2f} GB")
+    compare_whole_runs(sys.argv[1:])
     for name in ("ages", "two-sizes"):
         plan = load_plan(CONFIG / f"{name}.yaml")
         said = subprocess.check_output(["Rscript", HERE / "states.R", name, plan.census_files[0], "30"], text=True)
@@ -66,7 +50,7 @@ def main():
         print(f", {theirs / ours:.0f} times faster. λ is {value:.4f}, and {float(said.split()[1]):.4f} in R.")
     plan = load_plan(CONFIG / "ages.yaml")
     seconds = {last: replicate_seconds(plan, age=AgeSpec(last=last))[0] for last in (15, 30, 60, 120)}
-    print("With more ages:", ", ".join(f"{last}: {own / seconds[15]:.1f} times" for last, own in seconds.items()))
+    print("With more ages:", ", ".join(f"{last}: {each / seconds[15]:.1f} times" for last, each in seconds.items()))
 
 
 if __name__ == "__main__":

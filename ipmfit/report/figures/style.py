@@ -210,11 +210,13 @@ def log_axis(ax: Axes, which: str) -> None:
 
 def named_rows(ax: Axes, names: Iterable[object], most: int = 36) -> float:
     """One row for each name, from the top. Returns the height that they need, in inches."""
-    shown = [plain(name, most) for name in names]
+    # A long name takes two lines. A very long one loses its middle, since names often differ at the end.
+    shown = [wrapped(name, most, 2) if most < len(name) < 1.6 * most else plain(name, most) for name in map(str, names)]
+    row = 0.27 if any("\n" in name for name in shown) else 0.16
     fixed_ticks(ax.yaxis, range(len(shown)), shown)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
-    return max(0.9, 0.16 * len(shown) + 0.1)
+    return max(0.9, row * len(shown) + 0.1)
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], object]]) -> None:
