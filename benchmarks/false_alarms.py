@@ -36,8 +36,10 @@ def is_flagged(truth, census):
     fit = fit_model(truth.analysis, {CENSUS: census}, library=False)
     return any(
         check.flagged
-        for own in fit.regressions
-        for check in check_fit(own, quantile_residuals(own), gives_sizes=own.name in fit.model.distributions)
+        for regression in fit.regressions
+        for check in check_fit(
+            regression, quantile_residuals(regression), gives_sizes=regression.name in fit.model.distributions
+        )
     )
 
 

@@ -23,10 +23,11 @@ REPEATS = 3  # of the single run, whose best time counts
 
 
 def seconds_to_run(folder, census, settings):
-    own = Path(tempfile.mkdtemp(dir=folder))
-    census.to_csv(own / "census.csv", index=False)
-    (own / "analysis.yaml").write_text(yaml.safe_dump({"census": {"files": "census.csv"}} | settings))
-    command = [sys.executable, "-m", "ipmfit", "run", own / "analysis.yaml", "--out", own / "out", "--cores", "2"]
+    run_folder = Path(tempfile.mkdtemp(dir=folder))
+    census.to_csv(run_folder / "census.csv", index=False)
+    (run_folder / "analysis.yaml").write_text(yaml.safe_dump({"census": {"files": "census.csv"}} | settings))
+    command = [sys.executable, "-m", "ipmfit", "run", run_folder / "analysis.yaml"]
+    command += ["--out", run_folder / "out", "--cores", "2"]
     start = time.perf_counter()
     if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
         sys.exit(done.stderr)

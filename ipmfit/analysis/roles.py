@@ -52,7 +52,7 @@ def allowed_range(demography: Demography, name: str) -> tuple[float, float]:
 
 def _factors(node: Node) -> list[Node]:
     if isinstance(node, Call) and node.function in ("*", "/"):
-        return [own for part in node.arguments[: 1 + (node.function == "*")] for own in _factors(part)]
+        return [factor for part in node.arguments[: 1 + (node.function == "*")] for factor in _factors(part)]
     return [node]
 
 

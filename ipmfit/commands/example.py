@@ -15,8 +15,8 @@ def example(
     from ipmfit.pipeline.examples import copy_example, examples
 
     if name is None:
-        for own, description in examples().items():
-            print(f"{own:27}{description}")
+        for example_name, description in examples().items():
+            print(f"{example_name:27}{description}")
         print("\nCopy one with: ipmfit example NAME [FOLDER]")
     else:
         path = copy_example(name, folder or Path(name))

@@ -27,13 +27,16 @@ def recruitment_notices(analysis: Analysis, fit: Fit) -> Iterator[Notice]:
     paths = [path for path in model.paths if path.kind == "reproduction"]
     uses = [model.uses(*free_names(path.rate)) for path in paths]
     # With a set covariate, or random effects at zero, the kernel is not meant to be the census's average.
-    atypical = {*analysis.covariates, *(own.name for own in fit.regressions if own.observed.random)}
+    atypical = {
+        *analysis.covariates,
+        *(regression.name for regression in fit.regressions if regression.observed.random),
+    }
     if not seen or atypical & set().union(*uses) or any({path.source, path.target} != {SIZE} for path in paths):
         return
     made = np.array([mean_value(model, fit.estimate[None], sizes, path.rate).sum() for path in paths])
     # Parents that were not measured have offspring too.
     made *= np.sum(parents & (census[SIZE].notna() | census["survival"].notna())) / max(len(sizes), 1)
-    expected = made[["establishment" in own for own in uses]].sum()
+    expected = made[["establishment" in used for used in uses]].sum()
     # The offspring of other paths, such as clones, may or may not be among the recruits.
     if not (made.sum() > 2 / 3 * seen and expected < 3 / 2 * seen):
         finding = (

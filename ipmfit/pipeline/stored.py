@@ -132,6 +132,8 @@ def replicates(job: Job, unit: str | None = None) -> dict[str, Replicates]:
     drawn = pd.concat(parts).sort_values("replicate")
     drawn = drawn[drawn["unit"] == (unit or job.analysis.bootstrap.unit)]
     return {
-        group: Replicates(np.stack(own["parameters"]), own["lambda"].to_numpy(), own["problem"].to_numpy(object))
-        for group, own in drawn.groupby("group")
+        group: Replicates(
+            np.stack(of_group["parameters"]), of_group["lambda"].to_numpy(), of_group["problem"].to_numpy(object)
+        )
+        for group, of_group in drawn.groupby("group")
     }

@@ -159,13 +159,13 @@ def _mix(covariates: Covariates, home: dict[str, str], tables: dict[str, Rows]) 
         raise InputError(f"the factors {listed(factors)} are in different tables.", fix="Set one under `covariates`.")
     counted = _individuals(tables[table], *factors)
     codes, levels = zip(*map(tables[table].levels, factors), strict=True)
-    combination, first = distinct_rows([np.where(counted, own, -1) for own in codes])
+    combination, first = distinct_rows([np.where(counted, code, -1) for code in codes])
     first = in_order(first[counted[first]], codes)
     if len(first) > _MOST_COMBINATIONS:
         cause = f"the factors {listed(factors)} have {len(first):,} combinations; the limit is {_MOST_COMBINATIONS:,}."
         raise InputError(cause, fix="Set one of them under `covariates`, or use a random intercept.")
     covariates.factors = factors
-    covariates.mix = tuple(tuple(own[code[row]] for own, code in zip(levels, codes, strict=True)) for row in first)
+    covariates.mix = tuple(tuple(names[code[row]] for names, code in zip(levels, codes, strict=True)) for row in first)
     for row, mixed in zip(first, covariates.mix, strict=True):
         term = ", ".join(f"{name} = {label(level)}" for name, level in zip(factors, mixed, strict=True))
         values = np.where(counted, combination == combination[row], np.nan).astype(np.float16)

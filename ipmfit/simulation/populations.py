@@ -46,7 +46,9 @@ class Populations:
         whole = self.start.counts(self.estimate, smooth=False)
         if not self.start.parts:
             return np.asarray(np.maximum(whole, 0))
-        parts = np.maximum([own.counts(self.estimate, smooth=False)[0] for _, own in self.start.parts], 0)
+        parts = np.maximum(
+            [level_start.counts(self.estimate, smooth=False)[0] for _, level_start in self.start.parts], 0
+        )
         return np.asarray(parts * whole.sum() / parts.sum())
 
     @property
@@ -93,8 +95,8 @@ class Populations:
         self, runs: Runs, members: Array, alive: Individuals, random: np.random.Generator
     ) -> tuple[Histories, int]:
         """Also how many steps were taken by individuals."""
-        own, count = self.estimate, len(members)
-        sized_stages = len(own.model.sized_stages)
+        demography, count = self.estimate, len(members)
+        sized_stages = len(demography.model.sized_stages)
 
         def numbers(individuals: Individuals) -> Array:
             run = individuals.member % count
@@ -107,7 +109,13 @@ class Populations:
             parameters = self._by_level(met)
             scales = np.resize(stands_for, len(parameters))
             alive = step(
-                own.model, parameters, alive, random, own.space.eviction, events=own.events, stands_for=scales
+                demography.model,
+                parameters,
+                alive,
+                random,
+                demography.space.eviction,
+                events=demography.events,
+                stands_for=scales,
             ).population
             now = numbers(alive)
             history.append(stands_for * now)

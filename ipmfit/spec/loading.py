@@ -89,19 +89,19 @@ class _Reader:
 
     def _mapping(self, node: yaml.MappingNode, keys: tuple[str, ...]) -> dict[str, Any]:
         merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        common: dict[str, Any] = {}
         for key, entry in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._fault(key, "a key must be plain text.", "Put quotes around a value that starts with {.")
-            if key.value in own:
+            if key.value in common:
                 raise self._fault(key, f"`{key.value}` is given twice.", "Merge the two entries, or remove one.")
             self.lines[(*keys, key.value)] = key.start_mark.line + 1
             value = self.value(entry, (*keys, key.value))
             if key.value == "<<" and isinstance(value, dict):
                 merged |= value
             else:
-                own[key.value] = value
-        return merged | own
+                common[key.value] = value
+        return merged | common
 
     def _fault(self, node: yaml.Node, cause: str, fix: str) -> InputError:
         return InputError(cause, place=f"{self.name}, line {node.start_mark.line + 1}", fix=fix)

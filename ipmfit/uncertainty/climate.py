@@ -36,7 +36,7 @@ def effect_rows(
 
 
 def few_years_notices(effects: Mapping[str, Sequence[str]], years: int) -> Iterator[Notice]:
-    rates = [rate for own in effects.values() for rate in own]
+    rates = [rate for fitted in effects.values() for rate in fitted]
     if years < max(_FEW_YEARS, _YEARS_PER_COVARIATE * max(map(rates.count, rates))):
         names = listed(f"`{name}`" for name in effects)
         finding = (

@@ -26,9 +26,9 @@ class Influence:
 def influences(fit: Fit, scheme: Scheme) -> Iterator[Influence]:
     for table in dict.fromkeys(estimator.table for estimator in fit.estimators):
         units = units_of(fit.tables[table], table, scheme)
-        own = [estimator for estimator in fit.estimators if estimator.table == table]
-        moves = np.nan_to_num(np.hstack([estimator.influence(units) for estimator in own]))
-        places = [place for estimator in own for place in fit.places(estimator)]
+        estimators = [estimator for estimator in fit.estimators if estimator.table == table]
+        moves = np.nan_to_num(np.hstack([estimator.influence(units) for estimator in estimators]))
+        places = [place for estimator in estimators for place in fit.places(estimator)]
         for balance in fit.balances:
             followed = moves @ balance.slopes(fit.estimate)[places]
             if table == CENSUS:
@@ -64,7 +64,7 @@ def covariance(fit: Fit, scheme: Scheme) -> Array:
 def acceleration(fit: Fit, scheme: Scheme, slopes: Array) -> float:
     """The BCa interval's acceleration: a sixth of the skewness of the units' influence on λ."""
     moves = np.concatenate([[], *(influence.moves @ slopes[influence.places] for influence in influences(fit, scheme))])
-    variance = moves @ moves + sum(slopes[place] ** 2 * own for place, own in _drawn_variances(fit, scheme).items())
+    variance = moves @ moves + sum(slopes[place] ** 2 * drawn for place, drawn in _drawn_variances(fit, scheme).items())
     return float(np.sum(moves**3) / (6 * variance**1.5)) if variance > 0 else 0.0
 
 
@@ -72,9 +72,9 @@ def variance_by_rate(model: Model, slopes: Array, matrix: Array) -> dict[str, tu
     """For each rate, the variance of λ if it alone were uncertain; and its part of the total, covariances included."""
     parts = {}
     for rate in dict.fromkeys(key.rate for key in model.keys):
-        own = slopes * [key.rate == rate for key in model.keys]
-        if (alone := float(own @ matrix @ own)) > 0:
-            parts[rate] = alone, float(own @ matrix @ slopes)
+        of_rate = slopes * [key.rate == rate for key in model.keys]
+        if (alone := float(of_rate @ matrix @ of_rate)) > 0:
+            parts[rate] = alone, float(of_rate @ matrix @ slopes)
     return parts
 
 

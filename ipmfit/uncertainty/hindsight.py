@@ -29,12 +29,14 @@ def without_each_year(fit: Fit, years: Array) -> tuple[Array, Array]:
     """
     by_year, model = Scheme("year"), fit.model
     is_year = {t: years[:, None] == fit.tables[t].levels("year")[1] for t in (CENSUS, POOLED) if t in fit.tables}
-    parameters, problems = Resampler(fit, by_year).refit({t: 1.0 - own for t, own in is_year.items()}, len(years))
+    parameters, problems = Resampler(fit, by_year).refit(
+        {t: 1.0 - left_out for t, left_out in is_year.items()}, len(years)
+    )
     inputs = ("statistic",) if "year" in model.factors else ("statistic", "share")
     for estimator in fit.estimators:
         if isinstance(estimator, Statistics) and estimator.table == CENSUS:
-            own = estimator.refit(units_of(fit.tables[CENSUS], CENSUS, by_year))(1.0 * is_year[CENSUS])[0]
-            for key, place, values in zip(estimator.keys, fit.places(estimator), own.T, strict=True):
+            refitted = estimator.refit(units_of(fit.tables[CENSUS], CENSUS, by_year))(1.0 * is_year[CENSUS])[0]
+            for key, place, values in zip(estimator.keys, fit.places(estimator), refitted.T, strict=True):
                 if key.rate == COVARIATES and key.kind in inputs:
                     parameters[:, place] = np.where(np.isnan(values), parameters[:, place], values)
     return parameters, problems

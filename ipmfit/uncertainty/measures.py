@@ -37,8 +37,8 @@ class IntervalRule:
         found = np.full((2, len(columns)), np.nan)
         for index, (column, estimate) in enumerate(zip(columns, np.ravel(estimates), strict=True)):
             if np.isfinite(estimate):
-                own = interval(column, self.spec.level, self.spec.interval, estimate, freedom=self.freedom)
-                found[:, index] = own.lower, own.upper
+                limits = interval(column, self.spec.level, self.spec.interval, estimate, freedom=self.freedom)
+                found[:, index] = limits.lower, limits.upper
         found[np.abs(found) > _ENDLESS / 1e30] = np.nan
         return found[0].reshape(np.shape(estimates)), found[1].reshape(np.shape(estimates))
 
@@ -82,8 +82,9 @@ def coarsest_space(
     trials += [replace(trial, rule=space.rule) for trial in trials if space.rule != "gauss-legendre"]
     for trial in sorted((trial for trial in trials if _cost(trial) < _cost(space)), key=_cost):
         agree = (
-            np.abs(growth_rates(model, drawn.parameters[own], trial, changes) - values[own]).max(initial=0) < tolerance
-            for own in (probes[:1], probes[1:])
+            np.abs(growth_rates(model, drawn.parameters[probe], trial, changes) - values[probe]).max(initial=0)
+            < tolerance
+            for probe in (probes[:1], probes[1:])
         )
         if all(agree) and suits(trial):
             return trial
@@ -101,8 +102,8 @@ def reproduces(measured: Measured, demography: Demography) -> Callable[[StateSpa
     def suits(space: StateSpace) -> bool:
         again = measured.measure(demography.on(space))
         return all(
-            np.allclose(again[name][0], own, rtol=1e-3, atol=1e-6) or not np.isfinite(own).all()
-            for name, own in measured.estimates.items()
+            np.allclose(again[name][0], estimate, rtol=1e-3, atol=1e-6) or not np.isfinite(estimate).all()
+            for name, estimate in measured.estimates.items()
         )
 
     return suits
@@ -112,6 +113,9 @@ def replicated(measures: Sequence[Measure], drawn: Demography) -> list[dict[str,
     """Each measure for each member. They are taken batch by batch, so that they share each batch's kernels."""
     parts = []
     for batch in batches(drawn.model, drawn.parameters, drawn.space):
-        own = replace(drawn, parameters=batch)
-        parts.append([measure(own) for measure in measures])
-    return [{name: np.concatenate([part[name] for part in own]) for name in own[0]} for own in zip(*parts, strict=True)]
+        part_of_batch = replace(drawn, parameters=batch)
+        parts.append([measure(part_of_batch) for measure in measures])
+    return [
+        {name: np.concatenate([part[name] for part in pieces]) for name in pieces[0]}
+        for pieces in zip(*parts, strict=True)
+    ]

@@ -90,7 +90,7 @@ def break_even_rows(
 
     A limit that lies beyond the settings is NaN. With no crossing there is one row of NaN.
     """
-    lower, upper = np.array([(own.lower, own.upper) for own in limits]).T
+    lower, upper = np.array([(limit.lower, limit.upper) for limit in limits]).T
     crossed = np.flatnonzero((growth[:-1] < 1) != (growth[1:] < 1))
     for left in crossed:
         value = _refined(settings[left : left + 2].tolist(), growth[left : left + 2].tolist(), growth_at)

@@ -33,8 +33,8 @@ class Member:
         """Beyond the model's own bounds its rates keep their last values. Under the ceiling, that leaves λ as it is."""
         if space.bounds == self.space.bounds or len(space.meshes) > 1:
             return self.model
-        own = float(self.space.bounds[0] or 1e-30), float(self.space.bounds[1] or -1e-30)  # as in `Mesh.values`
-        return replace(self.model, held=dict.fromkeys([*self.model.rates, LIFE_CYCLE], own))
+        present = float(self.space.bounds[0] or 1e-30), float(self.space.bounds[1] or -1e-30)  # as in `Mesh.values`
+        return replace(self.model, held=dict.fromkeys([*self.model.rates, LIFE_CYCLE], present))
 
     def taking(self, parameters: Array) -> "Member":
         return replace(self, parameters=parameters)
@@ -53,7 +53,7 @@ def shared_space(members: Sequence[Member], tolerance: float) -> StateSpace:
     if all(member.coarsest_points == member.space.points for member in members):
         return space
     # A narrow model needs its nodes as close together over the whole range as it has them over its own.
-    fewest = max(own.coarsest_points * np.ptp(bounds) / np.ptp(own.space.bounds) for own in members)
+    fewest = max(member.coarsest_points * np.ptp(bounds) / np.ptp(member.space.bounds) for member in members)
     start = np.clip(0.8 * fewest, _FEWEST_POINTS, LADDER[-1])
     ladder = [points for points in LADDER if points >= start][: 2 + _FURTHER_RUNGS]
     before = None
@@ -87,4 +87,4 @@ def coarse_space(members: Sequence[Member], space: StateSpace) -> StateSpace:
 
 
 def _growth_rates(members: Sequence[Member], space: StateSpace) -> Array:
-    return np.concatenate([growth_rates(own.model_on(space), own.parameters, space) for own in members])
+    return np.concatenate([growth_rates(member.model_on(space), member.parameters, space) for member in members])

@@ -33,10 +33,11 @@ class Dynamics:
         return self.demography.space.form != "dense" and bool(self.crowded_rates & model.uses(*model.distributions))
 
     def kernel_at(self, counts: Array) -> Kernel:
-        own = self.demography
+        demography = self.demography
         with np.errstate(all="ignore"):
-            return own.altered(
-                self.crowded_rates, at_population(own.model, own.parameters, own.space, counts, own.changes)
+            return demography.altered(
+                self.crowded_rates,
+                at_population(demography.model, demography.parameters, demography.space, counts, demography.changes),
             )
 
     def step(self, counts: Array) -> Array:
@@ -57,23 +58,27 @@ class Dynamics:
 
     def jacobian(self, population: Array) -> Matrix:
         """At the fixed point that the parameters hold: K + (∂Kn/∂totals)(∂totals/∂n), which is of low rank."""
-        own = self.demography
-        model, space, places = own.model, own.space, own.model.places("total")
-        counts = population[:, None] * own.kernel.dominant.stable
+        demography = self.demography
+        model, space, places = demography.model, demography.space, demography.model.places("total")
+        counts = population[:, None] * demography.kernel.dominant.stable
 
         def weights_at(parameters: Array) -> Array:
-            return np.stack([total_weights(model, parameters, space, place, own.changes) for place in places], axis=1)
+            return np.stack(
+                [total_weights(model, parameters, space, place, demography.changes) for place in places], axis=1
+            )
 
-        weights, effects, knock_on = weights_at(own.parameters), [], []
+        weights, effects, knock_on = weights_at(demography.parameters), [], []
         for index, place in enumerate(places):
             step = _NUDGE * np.maximum(np.vecdot(np.abs(weights[:, index]), counts), 1e-300)[:, None]
-            above, below = (own.parameters + sign * step * (np.arange(len(model.keys)) == place) for sign in (1, -1))
-            after = [own.altered(self.crowded_rates, side).advanced(counts) for side in (above, below)]
+            above, below = (
+                demography.parameters + sign * step * (np.arange(len(model.keys)) == place) for sign in (1, -1)
+            )
+            after = [demography.altered(self.crowded_rates, side).advanced(counts) for side in (above, below)]
             effects.append((after[0] - after[1]) / (2 * step))
             knock_on.append(np.vecdot(weights_at(above) - weights_at(below), counts[:, None]) / (2 * step))
         # A total may sum a rate that another total has changed.
         weights = np.linalg.solve(np.eye(len(places)) - np.nan_to_num(np.stack(knock_on, axis=2)), weights)
-        return own.kernel.K.plus(np.stack(effects, axis=2), weights)
+        return demography.kernel.K.plus(np.stack(effects, axis=2), weights)
 
     def stability(self, population: Array) -> Array:
         """What a small disturbance is multiplied by at each step, in the long run. Below 1, it dies away."""

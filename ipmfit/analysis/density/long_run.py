@@ -66,14 +66,14 @@ def long_run(demography: Demography, start: Start, steps: int) -> LongRun:
     stable = [point for point in limiting if rates[point.population] < NEUTRAL]
     main = next(reversed(stable or limiting), None)
     demography = at(main) if main else demography
-    own = start.counts(demography)
-    others = main.population * _OTHER_STARTS if main else own.sum() * _OTHER_STARTS_WITHOUT_ONE
+    start_counts = start.counts(demography)
+    others = main.population * _OTHER_STARTS if main else start_counts.sum() * _OTHER_STARTS_WITHOUT_ONE
     rounded = dict.fromkeys(float(f"{number:.2g}") for number in others)
-    counts = np.vstack([own, *(own * number / own.sum() for number in rounded if not np.isclose(number, own.sum()))])
+    counts = np.vstack([start_counts, *(start_counts * number / start_counts.sum() for number in rounded if not np.isclose(number, start_counts.sum()))])
     shown = len(counts)
     if main and not stable:
         counts = np.vstack(
-            [counts, main.population * (0.95 * demography.kernel.dominant.stable + 0.1 * own / own.sum())]
+            [counts, main.population * (0.95 * demography.kernel.dominant.stable + 0.1 * start_counts / start_counts.sum())]
         )
     equilibria = [point.population for point in stable]
     numbers, fates = _follow(Dynamics(demography), counts, steps, crowding, equilibria)
@@ -96,10 +96,10 @@ def _follow(
     while numbers.shape[1] <= steps or (len(fates) < len(counts) and numbers.shape[1] <= last):
         path = dynamics.run(counts, _STRETCH)
         numbers, counts = np.hstack([numbers, path[:, 1:].sum(axis=2)]), path[:, -1]
-        for row, own in enumerate(path):
-            if row not in fates and (fate := _clear_fate(dynamics, own, crowding, equilibria)):
+        for row, run in enumerate(path):
+            if row not in fates and (fate := _clear_fate(dynamics, run, crowding, equilibria)):
                 fates[row] = fate
-    return numbers[:, : steps + 1], [fates.get(row) or _likely_fate(own, equilibria) for row, own in enumerate(numbers)]
+    return numbers[:, : steps + 1], [fates.get(row) or _likely_fate(run, equilibria) for row, run in enumerate(numbers)]
 
 
 def _points_of_no_return(crowding: Crowding) -> tuple[float, float]:
@@ -151,7 +151,7 @@ def _likely_fate(numbers: Array, equilibria: list[float]) -> Fate:
     """After the longest run, by how its last quarters compare."""
     quarters = np.array_split(numbers[len(numbers) // 3 :], 4)
     for population in equilibria:
-        distances = np.array([np.abs(own / population - 1).max() for own in quarters])
+        distances = np.array([np.abs(quarter / population - 1).max() for quarter in quarters])
         if (distances[1:] < 0.95 * distances[:-1]).all() and distances[-1] < 0.25:
             return Fate("equilibrium", population, population)
     lowest, highest = float(min(map(np.min, quarters[2:]))), float(max(map(np.max, quarters[2:])))

@@ -70,12 +70,12 @@ def equilibrium_sensitivities(demography: Demography, scales: Array) -> Measured
     """Of the equilibrium population, to each coefficient. `scales` set the step for one that is near zero."""
     model, places = demography.model, reported_places(demography.model)
 
-    def measure(own: Demography) -> dict[str, Array]:
-        values = own.parameters[:, places]
+    def measure(batch: Demography) -> dict[str, Array]:
+        values = batch.parameters[:, places]
         sizes = np.maximum(np.abs(values), scales[places])
         sizes[sizes == 0] = 1
-        slopes = population_slopes(model, own.parameters, own.space, places, sizes)
-        population = population_at(model, own.parameters, own.space)
+        slopes = population_slopes(model, batch.parameters, batch.space, places, sizes)
+        population = population_at(model, batch.parameters, batch.space)
         return {"sensitivity": slopes, "elasticity": slopes * values / population[:, None]}
 
     return Measured.of(measure, demography, **coefficient_labels(demography))

@@ -53,12 +53,17 @@ def cases_of(year: Year, values: RateValues, kernel: Kernel) -> list[Case]:
     for levels, share in model.mixture(values.parameters, *year.names):
         within = RateValues(model, values.parameters, values.at, levels, values.changes)
         for outcomes, chance in year.chances(within):
-            survival = {_flow(kernel, path, outcomes): outcomes.product(own) for path, own in year.survival.items()}
+            survival = {
+                _flow(kernel, path, outcomes): outcomes.product(factors) for path, factors in year.survival.items()
+            }
             broods = []
             for brood in year.broods:
                 gate = np.clip(outcomes.product(brood.gates), 0, 1)
                 if gate.any():
-                    each = {_flow(kernel, path, outcomes): outcomes.product(own) for path, own in brood.paths.items()}
+                    each = {
+                        _flow(kernel, path, outcomes): outcomes.product(factors)
+                        for path, factors in brood.paths.items()
+                    }
                     multiplies = np.asarray(sum(each.values())) > 1 + ROUNDING
                     broods.append(Offspring(gate, outcomes.count(brood), each, multiplies))
             cases.append(Case(year, outcomes, share * chance, survival, broods))

@@ -7,6 +7,7 @@ after it apply to each offspring.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -100,7 +101,9 @@ class _Reader:
         if flowering and self._is_probability(Factor(Name(FLOWERING))):
             events.setdefault(FLOWERING, Factor(Name(FLOWERING)))
         for gate in (gate for brood in broods for gate in brood.gates if not gate.is_number):
-            naming = [path for path in self.paths if any(self._mentions(own, gate.name) for own in self.written[path])]
+            naming = [
+                path for path in self.paths if any(self._mentions(factor, gate.name) for factor in self.written[path])
+            ]
             if len(naming) > 1:
                 events.setdefault(gate.name, Factor(gate.node, gate.owner))
         most = max(_MOST_EVENTS, len(predictors))
@@ -117,7 +120,9 @@ class _Reader:
         broods = tuple(replace(brood, gates=_tied(brood.gates, events)) for brood in year.broods)
 
         def with_survival_tied(names: set[str]) -> Year:
-            return replace(year, broods=broods, survival={p: _tied(own, names) for p, own in self.survival.items()})
+            return replace(
+                year, broods=broods, survival={p: _tied(factors, names) for p, factors in self.survival.items()}
+            )
 
         if self._is_sound(with_survival_tied(events)):
             return with_survival_tied(events)
@@ -140,7 +145,7 @@ class _Reader:
                 inside = [event for event in events if factor.name not in events and self._mentions(factor, event)]
                 if not inside:
                     continue
-                trial = _changed(year, path, lambda own, one=factor: replace(own, tied=True) if own == one else own)  # type: ignore[misc]
+                trial = _changed(year, path, partial(_tied_if_it_is, factor))
                 if self._is_sound(trial):
                     year = trial
                 else:
@@ -196,13 +201,17 @@ def _tied(factors: Product, events: set[str]) -> Product:
     return tuple(result)
 
 
+def _tied_if_it_is(wanted: Factor, factor: Factor) -> Factor:
+    return replace(factor, tied=True) if factor == wanted else factor
+
+
 def _changed(year: Year, path: Path, change: Callable[[Factor], Factor]) -> Year:
     """With a change to each factor of one path."""
 
     def each(factors: Product) -> Product:
         return tuple(map(change, factors))
 
-    survival = {own: each(factors) if own == path else factors for own, factors in year.survival.items()}
+    survival = {other: each(factors) if other == path else factors for other, factors in year.survival.items()}
     broods = [
         Brood(each(brood.gates), each(brood.count), {path: each(brood.paths[path])}) if path in brood.paths else brood
         for brood in year.broods

@@ -45,7 +45,7 @@ def _sentences(year: Year, model: Model) -> Iterator[str]:
     shared = [
         f"`{event.name}`"
         for event in year.events
-        if sum(any(factor.tied and factor.name == event.name for factor in own) for own in products) > 1
+        if sum(any(factor.tied and factor.name == event.name for factor in product) for product in products) > 1
     ]
     if shared:
         subject = shared[0] if len(shared) == 1 else f"Each of {listed(shared)}"

@@ -42,15 +42,15 @@ def life_history_by_size(demography: Demography) -> pd.DataFrame:
 
 
 def _before_reaching(demography: Demography, targets: Sequence[float]) -> tuple[Demography, list[Reaching]]:
-    own = demography.on(passage_space(demography.space, targets))
-    return own, [before_reaching(own, target) for target in targets]
+    refined = demography.on(passage_space(demography.space, targets))
+    return refined, [before_reaching(refined, target) for target in targets]
 
 
 def _passages(reaching: list[Reaching], start: Array | None) -> dict[str, Array]:
     """Members × targets, and then × states unless it is from a `start`."""
     found = [lives.waiting(reached, start) for lives, reached in reaching]
     columns = {"probability": "chance", "time": "mean", "time_sd": "sd"}
-    return {name: np.stack([getattr(own, part) for own in found], axis=1) for name, part in columns.items()}
+    return {name: np.stack([getattr(lifetime, part) for lifetime in found], axis=1) for name, part in columns.items()}
 
 
 def passage_tables(demography: Demography, targets: Sequence[float]) -> tuple[Measured, pd.DataFrame]:
@@ -60,7 +60,7 @@ def passage_tables(demography: Demography, targets: Sequence[float]) -> tuple[Me
         on_finer_mesh, reaching = _before_reaching(batch, targets)
         return _passages(reaching, on_finer_mesh.newborns)
 
-    own, reaching = _before_reaching(demography, targets)
-    estimates = {name: values[0] for name, values in _passages(reaching, own.newborns).items()}
-    by_size = {name: own.cells.averaged(values) for name, values in _passages(reaching, None).items()}
-    return Measured({"target": targets}, estimates, measure), own.cells.table({"target": targets}, **by_size)
+    refined, reaching = _before_reaching(demography, targets)
+    estimates = {name: values[0] for name, values in _passages(reaching, refined.newborns).items()}
+    by_size = {name: refined.cells.averaged(values) for name, values in _passages(reaching, None).items()}
+    return Measured({"target": targets}, estimates, measure), refined.cells.table({"target": targets}, **by_size)

@@ -29,15 +29,18 @@ def variance_quantities(demography: Demography) -> dict[str, Array]:
 
 def extinction_quantities(demography: Demography, start: Start, acceptable: float) -> dict[str, Array]:
     """Levels that nobody leaves, such as habitats, die out independently of one another."""
-    parts = [(replace(demography, parameters=part.parameters(demography.parameters)), own) for part, own in start.parts]
+    parts = [
+        (replace(demography, parameters=part.parameters(demography.parameters)), level_start)
+        for part, level_start in start.parts
+    ]
     parts = parts or [(demography, start)]
-    numbers = np.array([own.counts(demography).sum(axis=1) for _, own in parts])
+    numbers = np.array([level_start.counts(demography).sum(axis=1) for _, level_start in parts])
     scale = start.counts(demography).sum(axis=1) / numbers.sum(axis=0)
     extinction, founder = np.ones(len(scale)), np.zeros(len(scale))
-    for (level, own), number in zip(parts, numbers, strict=True):
+    for (level, level_start), number in zip(parts, numbers, strict=True):
         lasts = lasting_chance(level)
-        extinction *= extinction_probability(level, lasts, own) ** scale
-        founder += chance_for_a_founder(level, lasts, own) * number / numbers.sum(axis=0)
+        extinction *= extinction_probability(level, lasts, level_start) ** scale
+        founder += chance_for_a_founder(level, lasts, level_start) * number / numbers.sum(axis=0)
     return {
         "extinction_probability": extinction,
         "founder_success": founder,

@@ -35,7 +35,11 @@ def break_even(demography: Demography, scenario: Scenario, guess: float = np.nan
         return _surplus(changed)
 
     # No multiplier may fall below zero, except that a rate may go on past a value that it is set to.
-    slopes = [float(own.multiply) - 1 for own in scenario.changes if own.rate in model.rates and not np.any(own.add)]
+    slopes = [
+        float(change.multiply) - 1
+        for change in scenario.changes
+        if change.rate in model.rates and not np.any(change.add)
+    ]
     lowest = max([-_STRONGEST, *(-1 / slope for slope in slopes if slope > 0)])
     highest = min([_STRONGEST, *(-1 / slope for slope in slopes if slope < 0)])
     with np.errstate(all="ignore"):

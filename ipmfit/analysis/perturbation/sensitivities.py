@@ -40,29 +40,34 @@ class Sensitivities:
 
     def of_rate(self, name: str) -> tuple[Array, Array]:
         """The sensitivity and the elasticity by state. For a distribution, they are to a shift in its mean."""
-        own, parameters = self.demography, self.demography.parameters
-        values = np.nan_to_num(rate_values(own, name), posinf=0, neginf=0)
+        demography, parameters = self.demography, self.demography.parameters
+        values = np.nan_to_num(rate_values(demography, name), posinf=0, neginf=0)
         scale = np.vecdot(np.abs(values), self.found.stable)[:, None]
         scale = np.where(scale > 0, scale, 1)
         if is_distribution(self.model, name):
             scale = np.full((1, 1), self.space.bounds[1] - self.space.bounds[0]) / 10
-        sensitivity = self._slope(lambda h: own.altered({name}, parameters, [Change(name, add=h * scale)])) / scale
+        sensitivity = (
+            self._slope(lambda h: demography.altered({name}, parameters, [Change(name, add=h * scale)])) / scale
+        )
         sensitivity += self._missed_by_nodes(name)
         proportional = sensitivity * values
         if self.model.uses(name) & {*self.model.factors, *self.model.outcomes} - {
             name
         }:  # the rate is not the same at every level
-            proportional = self._slope(lambda h: own.altered({name}, parameters, [Change(name, multiply=1 + h)]))
+            proportional = self._slope(lambda h: demography.altered({name}, parameters, [Change(name, multiply=1 + h)]))
         return sensitivity, proportional / self.found.value[:, None]
 
     def of_parameter(self, place: int, scale: float = 0.0) -> Array:
         """∂λ/∂θ for each member. The step is a small share of the parameter, or of `scale` if that is larger."""
-        own, key = self.demography, self.model.keys[place]
-        moves = np.zeros(own.parameters.shape)
-        sizes = np.maximum(np.abs(own.parameters[:, place]), scale)
+        demography, key = self.demography, self.model.keys[place]
+        moves = np.zeros(demography.parameters.shape)
+        sizes = np.maximum(np.abs(demography.parameters[:, place]), scale)
         moves[:, place] = np.where(sizes > 0, sizes, 1)
         touched = {key.term if key.rate in (PARAMETERS, COVARIATES) else key.rate}
-        return self._slope(lambda h: own.altered(touched, own.parameters + h * moves)).sum(axis=1) / moves[:, place]
+        return (
+            self._slope(lambda h: demography.altered(touched, demography.parameters + h * moves)).sum(axis=1)
+            / moves[:, place]
+        )
 
     def _arriving(self, flow: Flow) -> Array:
         """The mean reproductive value of the states that a flow's individuals arrive in."""

@@ -35,7 +35,7 @@ def _of_rates(demography: Demography) -> dict[str, Array]:
 
 def path_elasticities(demography: Demography) -> Measured:
     return Measured.of(
-        lambda own: {"elasticity": _of_paths(own).sum(axis=2)}, demography, **_path_labels(demography.model)
+        lambda batch: {"elasticity": _of_paths(batch).sum(axis=2)}, demography, **_path_labels(demography.model)
     )
 
 
@@ -50,15 +50,15 @@ def rate_sensitivities(demography: Demography) -> Measured:
     doubled = {name: doubling(demography, name) for name in names if not is_distribution(demography.model, name)}
     strengths = {name: float(break_even(demography, scenario)[0]) for name, scenario in doubled.items()}
 
-    def totals(own: Demography) -> dict[str, Array]:
-        return {column: values.sum(axis=2) for column, values in _of_rates(own).items()}
+    def totals(batch: Demography) -> dict[str, Array]:
+        return {column: values.sum(axis=2) for column, values in _of_rates(batch).items()}
 
-    def measure(own: Demography) -> dict[str, Array]:
-        multipliers = np.full((len(own.parameters), len(names)), np.nan)
+    def measure(batch: Demography) -> dict[str, Array]:
+        multipliers = np.full((len(batch.parameters), len(names)), np.nan)
         for name, strength in strengths.items():
             if np.isfinite(strength):
-                multipliers[:, names.index(name)] = 1 + break_even(own, doubled[name], strength)
-        return totals(own) | {"break_even": multipliers}
+                multipliers[:, names.index(name)] = 1 + break_even(batch, doubled[name], strength)
+        return totals(batch) | {"break_even": multipliers}
 
     estimates = {column: values[0] for column, values in totals(demography).items()}
     estimates["break_even"] = 1 + np.array([strengths.get(name, np.nan) for name in names])
@@ -81,19 +81,19 @@ def coefficient_sensitivities(demography: Demography, scales: Array) -> Measured
     """`scales` are the parameters' standard errors, which set the step for one that is near zero."""
     places, thresholds = reported_places(demography.model), threshold_sensitivities(demography)
 
-    def with_elasticities(own: Demography, slopes: Array) -> dict[str, Array]:
+    def with_elasticities(batch: Demography, slopes: Array) -> dict[str, Array]:
         return {
             "sensitivity": slopes,
-            "elasticity": slopes * own.parameters[:, places] / own.kernel.dominant.value[:, None],
+            "elasticity": slopes * batch.parameters[:, places] / batch.kernel.dominant.value[:, None],
         }
 
-    def measure(own: Demography) -> dict[str, Array]:
-        found, unknown = Sensitivities(own), np.full(len(own.parameters), np.nan)
+    def measure(batch: Demography) -> dict[str, Array]:
+        found, unknown = Sensitivities(batch), np.full(len(batch.parameters), np.nan)
         slopes = [unknown if place in thresholds else found.of_parameter(place, scales[place]) for place in places]
-        return with_elasticities(own, np.stack(slopes, axis=1))
+        return with_elasticities(batch, np.stack(slopes, axis=1))
 
     slopes = [
-        thresholds.get(place, own) for place, own in zip(places, measure(demography)["sensitivity"][0], strict=True)
+        thresholds.get(place, slope) for place, slope in zip(places, measure(demography)["sensitivity"][0], strict=True)
     ]
     estimates = {column: values[0] for column, values in with_elasticities(demography, np.array([slopes])).items()}
     return Measured(coefficient_labels(demography), estimates, measure)

@@ -29,8 +29,8 @@ class Dated:
     label: str = ""
 
     def member(self, fitted: Sequence[Member], pooled: Member) -> Member:
-        own = pooled if self.fitted is None else fitted[self.fitted]
-        return own.taking(in_conditions(own.model, own.parameters, self.values))
+        member = pooled if self.fitted is None else fitted[self.fitted]
+        return member.taking(in_conditions(member.model, member.parameters, self.values))
 
 
 def dated_conditions(years: Sequence[Year], drivers: Sequence[Driver]) -> list[Dated]:
@@ -42,9 +42,9 @@ def dated_conditions(years: Sequence[Year], drivers: Sequence[Driver]) -> list[D
         of_table: dict[float, list[tuple[dict[str, Level], str]]] = {}
         for state, year in enumerate(table.years.tolist()):
             of_table.setdefault(year, []).append((_values(table, state), table.labels[state] if table.labels else ""))
-        for year, own in of_table.items():
+        for year, row in of_table.items():
             before = rows.get(year) or [({}, "")]
-            rows[year] = [(others | values, text or name) for others, text in before for values, name in own]
+            rows[year] = [(others | values, text or name) for others, text in before for values, name in row]
     has_pooled_model = len({year.group for year in years}) == 1
     return [
         Dated(year, fitted.get(year), values, text)
@@ -62,7 +62,7 @@ def growth_rates_of(members: Sequence[Member], space: StateSpace) -> Array:
     """A row for each of these batches, which are equally long."""
     first = members[0]
     if any(member.model is not first.model for member in members):
-        return np.array([growth_rates(own.model_on(space), own.parameters, space) for own in members])
+        return np.array([growth_rates(member.model_on(space), member.parameters, space) for member in members])
     values = growth_rates(first.model_on(space), np.vstack([member.parameters for member in members]), space)
     return values.reshape(len(members), -1)
 

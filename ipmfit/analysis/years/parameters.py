@@ -37,10 +37,10 @@ def parameters_by_year(
     sums = [place for place in model.places("statistic") if model.keys[place].term.startswith("sum(")]
     kept = _statistics(model, set(establishing))
     for year in model.years:
-        own = found.parameters[year] = model.in_year(pooled.parameters, year)
-        own[:, sums] *= len(model.years)
-        own[:, kept] = pooled.parameters[:, kept]
-        for rate in _pool_undefined(pooled, own):
+        in_year = found.parameters[year] = model.in_year(pooled.parameters, year)
+        in_year[:, sums] *= len(model.years)
+        in_year[:, kept] = pooled.parameters[:, kept]
+        for rate in _pool_undefined(pooled, in_year):
             found.pooled[rate].append(year)
     for rate in establishing if model.years else ():
         _establish(pooled, rate, found, np.array([individuals[year] for year in model.years]), weather or {})
@@ -57,7 +57,7 @@ def _statistics(model: Model, rates: set[str]) -> list[int]:
     return [place for place in model.places("statistic") if model.keys[place].rate in rates]
 
 
-def _pool_undefined(pooled: Member, own: Array) -> list[str]:
+def _pool_undefined(pooled: Member, in_year: Array) -> list[str]:
     """Puts back the sums of all years where those of one give no number, and says for which rates."""
     model, fallen = pooled.model, []
     given = [(name, name, [name]) for name, rate in model.rates.items() if isinstance(rate, Given)]
@@ -65,8 +65,8 @@ def _pool_undefined(pooled: Member, own: Array) -> list[str]:
     for name, expression, names in given + paths:
         if places := _statistics(model, model.uses(*names)):
             with np.errstate(all="ignore"):
-                undefined = ~np.isfinite(mean_value(model, own, pooled.space.everywhere, expression).sum(axis=1))
-            own[:, places] = np.where(undefined[:, None], pooled.parameters[:, places], own[:, places])
+                undefined = ~np.isfinite(mean_value(model, in_year, pooled.space.everywhere, expression).sum(axis=1))
+            in_year[:, places] = np.where(undefined[:, None], pooled.parameters[:, places], in_year[:, places])
             if undefined.any():
                 fallen.append(name)
     return fallen

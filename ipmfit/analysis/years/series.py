@@ -76,10 +76,10 @@ def recruitment_notices(years: Sequence[Year], space: StateSpace, census: pd.Dat
         return
     rows = []
     for year in years:
-        own = census[census["year"] == year.year]
-        start = at_start(own, space).interpolated(space)
+        of_year = census[census["year"] == year.year]
+        start = at_start(of_year, space).interpolated(space)
         rows.append(
-            (year.member.kernel(space).reproduction.times(start[None]).sum(), own["recruit"].sum(), start.sum())
+            (year.member.kernel(space).reproduction.times(start[None]).sum(), of_year["recruit"].sum(), start.sum())
         )
     expected, seen, individuals = np.array(rows).T
     gaps = np.abs(expected - seen) / individuals * (np.abs(expected - seen) > 0.1 * seen)

@@ -196,7 +196,9 @@ class Varying:
                 chosen.update(usual[np.unique(values[usual].astype(str), return_index=True)[1]])
             else:
                 chosen.update(usual[[values[usual].argmin(), values[usual].argmax()]])
-        found = [member.taking(member.parameters[np.isin(own, list(chosen))]) for own, member in self._alike()]
+        found = [
+            member.taking(member.parameters[np.isin(conditions, list(chosen))]) for conditions, member in self._alike()
+        ]
         return [member for member in found if len(member.parameters)]
 
 

@@ -113,11 +113,11 @@ def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model:
 def _telling_apart(mapped: Mapped, categories: list[Category]) -> str:
     """A longer id is offered only if it parts most of the repeats."""
     rows = mapped.transitions[["id", "year"]]
-    own = ~mapped.transitions.get(ON_PARENTS_ROW, pd.Series(False, rows.index))
-    repeats = rows[own].duplicated().sum()
+    own_row = ~mapped.transitions.get(ON_PARENTS_ROW, pd.Series(False, rows.index))
+    repeats = rows[own_row].duplicated().sum()
     for category in categories if repeats and "id" in mapped.records.columns else ():
         is_place = Header.of(category.header).suggests("plot", "species")
-        if is_place and rows.assign(place=category.codes)[own].duplicated().sum() < 0.2 * repeats:
+        if is_place and rows.assign(place=category.codes)[own_row].duplicated().sum() < 0.2 * repeats:
             line = "id: " + yaml_list([category.name, *(written((node,)) for node in mapped.records.columns["id"])])
             return f"If tags repeat from one `{category.header}` to another, under `columns` write `{line}`."
     return "If two individuals share a tag, give one its own."

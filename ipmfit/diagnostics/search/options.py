@@ -90,13 +90,13 @@ class Options:
         if self.size is None:
             return []
         written = parse_formula(self.start.fit or "")
-        own = [term[0] for term in _terms_in(written, self.size)]
+        size_terms = [term[0] for term in _terms_in(written, self.size)]
         interacting = [part for term in written.terms if len(term) > 1 for part in term if self.size in names(part)]
         kept = [self.start.fit or ""] if self._is_like_start(spec) else []
         if interacting:  # an interaction needs its straight line, so a curve can only be added
-            if len(own) != 1 or own[0] not in interacting or is_smooth(own[0]):
+            if len(size_terms) != 1 or size_terms[0] not in interacting or is_smooth(size_terms[0]):
                 return kept
-            line = source(own[0])
+            line = source(size_terms[0])
             return [*kept, _with_terms(written, self.size, f"{line} + s({line})")]
         family = FAMILIES[spec.family or ""]
         if not self.has_log or family.parameters[0].in_size_units:

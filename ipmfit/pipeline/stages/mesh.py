@@ -13,11 +13,11 @@ from ipmfit.uncertainty.replicates import Solver
 
 def run(job: Job) -> None:
     spec = job.analysis.mesh
-    for own in stored.estimated(job):
-        with job.sparing_others(own.group):
-            model = own.model.within(spec.bounds)
-            job.warn(own.group, *bounds_notices(own.model.bounds, model.bounds))
-            study = study_mesh(model, own.estimate, spec)
+    for estimated in stored.estimated(job):
+        with job.sparing_others(estimated.group):
+            model = estimated.model.within(spec.bounds)
+            job.warn(estimated.group, *bounds_notices(estimated.model.bounds, model.bounds))
+            study = study_mesh(model, estimated.estimate, spec)
             space = study.space
             choice = {
                 "rule": space.rule,
@@ -34,12 +34,12 @@ def run(job: Job) -> None:
                 "breaks": np.array(space.size_axes[0].breaks, float),
                 "space": stored.space_json().dump_json(space).decode(),
                 "states": space.states,
-                "totals": study.estimate[own.model.places("total")],
+                "totals": study.estimate[estimated.model.places("total")],
             }
-            job.add("mesh_choice", [choice], own.group)
-            job.add("convergence", _convergence_rows(study), own.group)
-            job.add("mesh_moments", study.moments, own.group)
-            job.warn(own.group, *study.notices)
+            job.add("mesh_choice", [choice], estimated.group)
+            job.add("convergence", _convergence_rows(study), estimated.group)
+            job.add("mesh_moments", study.moments, estimated.group)
+            job.warn(estimated.group, *study.notices)
 
 
 def _convergence_rows(study: Convergence) -> list[dict[str, Any]]:

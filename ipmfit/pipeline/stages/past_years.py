@@ -36,32 +36,32 @@ class _Population:
 
 def look_back(job: Job) -> None:
     spec, tables = job.analysis.census or CensusSpec(), stored.tables(job)
-    solved = {own.group: own for own in stored.solved(job)}
-    if any(own.model.density_dependent for own in solved.values()):
+    solved = {one.group: one for one in stored.solved(job)}
+    if any(one.model.density_dependent for one in solved.values()):
         finding = "A density-dependent model is not checked against past years, and has no λ to follow through them."
         job.warn(ALL, Notice("no-years", finding, "Replace total() by a number to study one density."))
         return
     by = tuple(column for column in job.analysis.by if column != "year")
-    populations = {own.group.name: own for own in _populations(job, split(tables, by)[0], solved)}
+    populations = {one.group.name: one for one in _populations(job, split(tables, by)[0], solved)}
     if not populations:
         return
     sightings = job.read("sightings") if spec.layout != "transitions" else None
     adults = _parts(found_as_adults(sightings, spec.step), {}, by) if sightings is not None else None
-    for name, own in populations.items():
+    for name, population in populations.items():
         found = None if adults is None else adults[name].tables[CENSUS].frame["year"] if name in adults else []
-        _predictions(job, own, None if found is None else np.asarray(found))
+        _predictions(job, population, None if found is None else np.asarray(found))
 
     census, rows = tables[CENSUS].frame, dict[str, list[dict[str, object]]]()
     years = _years_to_refit(census, len(populations))
     for before, year in zip([-np.inf, *years], years, strict=False):
-        known = {name: own.group for name, own in populations.items()}
+        known = {name: population.group for name, population in populations.items()}
         if year < years[-1]:
             known = _parts(transitions_up_to(year, census, sightings, spec), tables, by)
-        for name, own in populations.items():
-            if name in known and before < own.years[-1]:
-                group = own.group if year >= own.years[-1] else known[name]
-                row = {"year": min(year, own.years[-1]) + spec.step, "transitions": len(group.tables[CENSUS])}
-                rows.setdefault(name, []).append(row | _estimate(job, own, group))
+        for name, population in populations.items():
+            if name in known and before < population.years[-1]:
+                group = population.group if year >= population.years[-1] else known[name]
+                row = {"year": min(year, population.years[-1]) + spec.step, "transitions": len(group.tables[CENSUS])}
+                rows.setdefault(name, []).append(row | _estimate(job, population, group))
     for name in populations:
         job.add("lambda_history", rows[name], name)
 
@@ -82,8 +82,8 @@ def _populations(job: Job, groups: list[Group], solved: dict[str, stored.Solved]
             except InputError:  # nor have its single years a model, and they have said why
                 continue
             yield _Population(group, fit, Solver.of(study, analysis.mesh), years)
-        elif own := solved.get(group.name):
-            yield _Population(group, own.refitted(job, group), own.solver, years)
+        elif one := solved.get(group.name):
+            yield _Population(group, one.refitted(job, group), one.solver, years)
 
 
 def _parts(frame: pd.DataFrame, tables: dict[str, Rows], by: tuple[str, ...]) -> dict[str, Group]:
@@ -100,30 +100,30 @@ def _years_to_refit(census: pd.DataFrame, groups: int) -> Array:
     return np.unique(np.r_[years[np.linspace(len(years) - 2, 0, count - 1).round().astype(int)], years[-1]])
 
 
-def _estimate(job: Job, own: _Population, group: Group) -> dict[str, object]:
+def _estimate(job: Job, population: _Population, group: Group) -> dict[str, object]:
     try:
         fit = (
-            own.fit
-            if group is own.group
-            else fit_model(job.analysis, group.tables, chosen=own.fit.chosen, library=False)
+            population.fit
+            if group is population.group
+            else fit_model(job.analysis, group.tables, chosen=population.fit.chosen, library=False)
         )
-        return {**growth_with_interval(fit, job.analysis, own.solver), "problem": ""}
+        return {**growth_with_interval(fit, job.analysis, population.solver), "problem": ""}
     except InputError as fault:
         return {**dict.fromkeys(("lambda", "lower", "upper", "se"), np.nan), "problem": fault.finding}
 
 
-def _predictions(job: Job, own: _Population, adults: Array | None) -> None:
-    name, census, model = own.group.name, own.group.tables[CENSUS].frame, own.fit.model
+def _predictions(job: Job, population: _Population, adults: Array | None) -> None:
+    name, census, model = population.group.name, population.group.tables[CENSUS].frame, population.fit.model
     monocarpic, has_recruits = job.analysis.life_cycle == "monocarpic", bool(census["recruit"].any())
     rows = []
     for (year, seen), parameters, problem in zip(
-        census.groupby("year"), *without_each_year(own.fit, own.years), strict=True
+        census.groupby("year"), *without_each_year(population.fit, population.years), strict=True
     ):
         observed = Observed.of(seen, monocarpic=monocarpic, has_recruits=has_recruits)
         row = {"year": year, **observed.counts()}
         row["found_as_adults"] = np.nan if adults is None else float(np.sum(adults == year))
         row |= dict.fromkeys((*_PREDICTED, *_PREDICTED_SIZES), np.nan)
-        kernel = build_kernel(model, parameters[None], own.solver.space)
+        kernel = build_kernel(model, parameters[None], population.solver.space)
         if not seen["size"].notna().any():
             rows.append(row | {"problem": "no individual has a size at the start"})
         elif kernel.valid[0]:

@@ -13,14 +13,14 @@ _FURTHER_FORMULAS = dict.fromkeys(("sd", "skew", "tail", "df"))
 
 def run(job: Job) -> None:
     groups = stored.groups(job)
-    solved = [own for own in stored.solved(job) if not own.model.density_dependent]
+    solved = [one for one in stored.solved(job) if not one.model.density_dependent]
     if len(solved) > MOST_FEATURED:  # the report then shows the lowest and the highest
-        solved.sort(key=lambda own: own.value)
+        solved.sort(key=lambda one: one.value)
         solved = [solved[0], solved[-1]]
-    for own in solved:
-        used = Solution(own.refitted(job, groups[own.group]), own.model, own.estimate, own.space, own.value)
-        found = supported_models(job.analysis, used, _remedies(job, own.group, used.fit.specs))
-        job.add("rivals", [combination.row for combination in found], own.group)
+    for one in solved:
+        used = Solution(one.refitted(job, groups[one.group]), one.model, one.estimate, one.space, one.value)
+        found = supported_models(job.analysis, used, _remedies(job, one.group, used.fit.specs))
+        job.add("rivals", [combination.row for combination in found], one.group)
 
 
 def _remedies(job: Job, group: str, specs: dict[str, FitSpec]) -> dict[str, FitSpec]:

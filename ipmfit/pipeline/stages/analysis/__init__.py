@@ -20,8 +20,8 @@ from ipmfit.uncertainty.resampling import has_failed
 def run(job: Job) -> None:
     spec, models = job.analysis, stored.solved(job)
     groups, replicates, covariances = stored.groups(job), stored.replicates(job), stored.covariances(job)
-    for own in models:
-        census, drawn, freedom = groups[own.group].tables.get(CENSUS), replicates.get(own.group), None
+    for solved in models:
+        census, drawn, freedom = groups[solved.group].tables.get(CENSUS), replicates.get(solved.group), None
         if drawn and census is not None:
             freedom = freedom_of(census, spec.bootstrap)
         if drawn:  # where λ has no interval, nothing has
@@ -30,13 +30,15 @@ def run(job: Job) -> None:
             drawn = (
                 stored.Replicates(drawn.parameters[kept], drawn.values[kept], drawn.problems[kept]) if usable else None
             )
-        demography = Demography(own.model, own.estimate[None], own.space)
-        start, notices = starting_point(spec, groups[own.group].tables, demography)
-        scales = np.sqrt(np.abs(np.diag(covariances[own.group]))) if own.group in covariances else 0 * own.estimate
+        demography = Demography(solved.model, solved.estimate[None], solved.space)
+        start, notices = starting_point(spec, groups[solved.group].tables, demography)
+        scales = (
+            np.sqrt(np.abs(np.diag(covariances[solved.group]))) if solved.group in covariances else 0 * solved.estimate
+        )
         scenarios = [scenario_of(name, changes, demography) for name, changes in rate_scenarios(spec.scenarios).items()]
         subject = Subject(
             job,
-            own.group,
+            solved.group,
             IntervalRule(spec.bootstrap, freedom),
             demography,
             drawn,
@@ -47,4 +49,4 @@ def run(job: Job) -> None:
         )
         subject.warn(*notices)
         with np.errstate(all="ignore"):  # what is undefined is NaN, and a warning says why
-            (analyse_density_dependent if own.model.density_dependent else analyse_linear)(subject)
+            (analyse_density_dependent if solved.model.density_dependent else analyse_linear)(subject)

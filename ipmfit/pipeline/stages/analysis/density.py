@@ -60,7 +60,7 @@ def analyse_density_dependent(subject: Subject) -> None:
     for name in ("equilibrium_stability", *GROWTH_QUANTITIES, *NEWBORN_QUANTITIES):
         if SUMMARY not in measured or name not in measured[SUMMARY].estimates:
             subject.quantity(name)
-    subject.table("scenarios", [_scenario_row(subject, own, found, sample) for own in subject.scenarios])
+    subject.table("scenarios", [_scenario_row(subject, scenario, found, sample) for scenario in subject.scenarios])
 
 
 def _area(subject: Subject) -> str:
@@ -86,9 +86,11 @@ def _store_over_years(subject: Subject, found: LongRun, space: StateSpace, popul
 
 def _store_when_rare(subject: Subject, sample: Demography | None) -> None:
     """On the model's own mesh, since one that suits the equilibrium may not suit the rates at no crowding."""
-    own = subject.demography
-    drawn = None if sample is None else growth_when_rare(own.model, sample.parameters, own.space)
-    subject.quantity("lambda_when_rare", growth_when_rare(own.model, own.parameters, own.space)[0], drawn)
+    demography = subject.demography
+    drawn = None if sample is None else growth_when_rare(demography.model, sample.parameters, demography.space)
+    subject.quantity(
+        "lambda_when_rare", growth_when_rare(demography.model, demography.parameters, demography.space)[0], drawn
+    )
 
 
 def _at_fixed_point(subject: Subject, found: LongRun) -> dict[str, Measured]:
@@ -98,11 +100,11 @@ def _at_fixed_point(subject: Subject, found: LongRun) -> dict[str, Measured]:
         measured = {SUMMARY: Measured.of(tables.stability, estimate)}
     else:
         subject.table("equilibrium_by_size", tables.equilibrium_by_size(found))
-        measured = {SUMMARY: Measured.of(lambda own: tables.stability(own) | newborn_quantities(own), estimate)}
+        measured = {SUMMARY: Measured.of(lambda batch: tables.stability(batch) | newborn_quantities(batch), estimate)}
         measured |= subject.life_history(estimate)
         if reported_places(estimate.model):
             measured["equilibrium_sensitivities"] = tables.equilibrium_sensitivities(estimate, subject.scales)
-    return {name: replace(own, measure=tables.only_at_fixed_points(own.measure)) for name, own in measured.items()}
+    return {name: replace(one, measure=tables.only_at_fixed_points(one.measure)) for name, one in measured.items()}
 
 
 def _with_parameters(estimate: Demography, parameters: Array) -> Demography:

@@ -28,10 +28,10 @@ _ALL_REPLICATES_UP_TO = 100  # states, for the λ of a scenario
 def analyse_linear(subject: Subject) -> None:
     estimate, drawn, sample = subject.demography, subject.drawn, None
 
-    def quantities(own: Demography) -> dict[str, Array]:
-        transients = transient_quantities(own, subject.start)
-        transients = {name: np.where(has_one_structure(own), values, np.nan) for name, values in transients.items()}
-        return growth_quantities(own) | newborn_quantities(own) | variance_quantities(own) | transients
+    def quantities(batch: Demography) -> dict[str, Array]:
+        transients = transient_quantities(batch, subject.start)
+        transients = {name: np.where(has_one_structure(batch), values, np.nan) for name, values in transients.items()}
+        return growth_quantities(batch) | newborn_quantities(batch) | variance_quantities(batch) | transients
 
     measured = {SUMMARY: Measured.of(quantities, estimate)}
     measured |= subject.life_history(estimate) | subject.projection(estimate)
@@ -58,7 +58,7 @@ def _luck(subject: Subject) -> dict[str, Measured]:
     estimate, start, acceptable = subject.demography, subject.start, subject.job.analysis.risk.acceptable
     subject.events(estimate)
     subject.table("luck_by_size", luck_by_size(estimate))
-    extinction = Measured.of(lambda own: extinction_quantities(own, start, acceptable), estimate)
+    extinction = Measured.of(lambda batch: extinction_quantities(batch, start, acceptable), estimate)
     asked = {"start": start.name, "individuals": start.counts(estimate).sum(), "acceptable": acceptable}
     subject.table("founders", [asked | {"founders_needed": extinction.estimates["founders_needed"]}])
     if len(start.parts) <= _MOST_LEVELS:
@@ -92,8 +92,8 @@ def _scenario_row(subject: Subject, scenario: Scenario) -> dict[str, object]:
         drawn = _scenario_replicates(subject, scenario, changed, strength)
     estimates = {"lambda": value, "difference": value - estimate.kernel.dominant.value[0], "break_even": strength}
     row: dict[str, object] = {"scenario": scenario.name}
-    for name, own in estimates.items():
-        row |= subject.with_limits(name, own, drawn.get(name))
+    for name, measured in estimates.items():
+        row |= subject.with_limits(name, measured, drawn.get(name))
     return row
 
 
@@ -118,5 +118,5 @@ def _scenario_replicates(
     drawn = {"lambda": values, "difference": values - before[used]}
     if np.isfinite(strength):
         unchanged = Demography(model, parameters[sample], space)
-        drawn |= replicated([lambda own: {"break_even": break_even(own, scenario, strength)}], unchanged)[0]
+        drawn |= replicated([lambda batch: {"break_even": break_even(batch, scenario, strength)}], unchanged)[0]
     return drawn

@@ -73,11 +73,11 @@ class Subject:
 
     def scenario_mesh(self, scenario: Scenario) -> Convergence | None:
         """A change within a range of sizes, or up to a cap, needs a mesh of its own. None if the model is not valid."""
-        own, subject = self.demography, f"In the scenario `{scenario.name}`"
-        self.warn(*scenario_notices(scenario, own))
-        parameters, changes = scenario.applied(own.model, own.parameters)
+        demography, subject = self.demography, f"In the scenario `{scenario.name}`"
+        self.warn(*scenario_notices(scenario, demography))
+        parameters, changes = scenario.applied(demography.model, demography.parameters)
         try:
-            study = study_mesh(own.model, parameters[0], self.job.analysis.mesh, changes, every_rule=False)
+            study = study_mesh(demography.model, parameters[0], self.job.analysis.mesh, changes, every_rule=False)
         except InputError as fault:
             remedy = "It has no result. Make the change smaller, or lower another rate with it."
             self.warn(Notice("scenario-invalid", f"{subject}, {fault.cause}", remedy))
@@ -109,13 +109,13 @@ class Subject:
     def measured(self, tables: Mapping[str, Measured], sample: Demography | None) -> dict[str, dict[str, Array]]:
         """Stores these tables, or quantities under `SUMMARY`, and returns the sample's values."""
         drawn = (
-            dict(zip(tables, replicated([own.measure for own in tables.values()], sample), strict=True))
+            dict(zip(tables, replicated([measured.measure for measured in tables.values()], sample), strict=True))
             if sample
             else {}
         )
-        for table, own in tables.items():
-            columns: dict[str, object] = dict(own.labels)
-            for name, estimates in own.estimates.items():
+        for table, measured in tables.items():
+            columns: dict[str, object] = dict(measured.labels)
+            for name, estimates in measured.estimates.items():
                 if table in (SUMMARY, EXTINCTION):
                     self.quantity(name, estimates, drawn.get(table, {}).get(name))
                 else:

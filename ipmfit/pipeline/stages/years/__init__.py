@@ -14,14 +14,14 @@ from ipmfit.rates.groups import Group
 
 
 def run(job: Job) -> None:
-    solved, members = {own.group: own for own in stored.solved(job)}, dict[str, dict[str, Group]]()
+    solved, members = {one.group: one for one in stored.solved(job)}, dict[str, dict[str, Group]]()
     for group in stored.groups(job).values():
         members.setdefault(series_name(group.levels), {})[group.name] = group
     drawn = {unit: stored.replicates(job, unit) for unit in {job.analysis.bootstrap.unit, "year"}}
     asked = job.analysis.risk.model_fields_set or job.analysis.environment or "year" in job.analysis.by
     for name, groups in members.items():
         models = [solved[group] for group in groups if group in solved]
-        if not models or not (asked or any(own.model.years for own in models)):
+        if not models or not (asked or any(one.model.years for one in models)):
             continue
         series = Series(job, name, groups, models, drawn)
         if not series.years:

@@ -48,11 +48,14 @@ def store_crowded(series: Series) -> None:
 def _trials(series: Series) -> CrowdedTrials:
     """The long runs start at the equilibrium of average conditions, where there is one."""
     space = series.coarse_space
-    own = series.one_kernel(space)
-    population = settle(own.model, own.parameters, space)[1]
+    demography = series.one_kernel(space)
+    population = settle(demography.model, demography.parameters, space)[1]
     start, stability = series.outlook.counts, np.nan
     if np.isfinite(population[0]):
-        start, stability = population[0] * own.kernel.dominant.stable[0], Dynamics(own).stability(population)[0]
+        start, stability = (
+            population[0] * demography.kernel.dominant.stable[0],
+            Dynamics(demography).stability(population)[0],
+        )
     seed = int(series.random("crowding").integers(2**32))
     return CrowdedTrials(space, start, steps_to_settle(stability), series.job.analysis.bootstrap.level, seed)
 

@@ -13,10 +13,12 @@ def store_environment(series: Series) -> None:
     series.add("environment", list(environment_rows(series.drivers, series.observed_ranges)))
     series.warn(*beyond_notices(series.drivers, series.observed_ranges))
     if effects := series.fitted_effects:
-        own, years, level = series.models[0], series.census_years, series.job.analysis.bootstrap.level
-        drawn = series.drawn["year"].get(own.group)
+        solved, years, level = series.models[0], series.census_years, series.job.analysis.bootstrap.level
+        drawn = series.drawn["year"].get(solved.group)
         replicates = None if drawn is None else drawn.parameters
-        series.add("climate_effects", list(effect_rows(own.model, own.estimate, effects, replicates, years, level)))
+        series.add(
+            "climate_effects", list(effect_rows(solved.model, solved.estimate, effects, replicates, years, level))
+        )
         series.warn(*few_years_notices(effects, years))
 
 

@@ -75,14 +75,19 @@ def _store_elasticities(series: Series) -> None:
     space = series.fine_space if series.fine_space.states <= _FEW_STATES else series.coarse_space
     states = describe_states(space).to_dict("list")
     found = list(stochastic_elasticities(series.varying, space, series.random("elasticities")))
-    for own in found:
-        named, total = {"of": own.kind, "name": own.name}, own.by_state.sum()
-        row = {"elasticity": total, "error": own.error, "to_mean": own.to_mean, "to_spread": total - own.to_mean}
+    for elasticity in found:
+        named, total = {"of": elasticity.kind, "name": elasticity.name}, elasticity.by_state.sum()
+        row = {
+            "elasticity": total,
+            "error": elasticity.error,
+            "to_mean": elasticity.to_mean,
+            "to_spread": total - elasticity.to_mean,
+        }
         series.add("stochastic_elasticities", [named | row])
-        shares = space.summed_by_size(own.by_state)
+        shares = space.summed_by_size(elasticity.by_state)
         by_size = named | states | {"elasticity": shares, "density": shares / states["width"]}
         series.add("stochastic_elasticities_by_size", by_size)
-    surviving = sum(own.by_state.sum() for own in found if own.kind == "survival")
+    surviving = sum(elasticity.by_state.sum() for elasticity in found if elasticity.kind == "survival")
     series.job.quantity(series.name, "stochastic_elasticity_survival", surviving)
 
 
@@ -90,7 +95,7 @@ def store_by_year(series: Series) -> None:
     if not (dated := dated_conditions(series.years, series.drivers)):
         return
     spec, first = series.job.analysis.bootstrap, series.models[0]
-    solved, replicates = {own.group: own for own in series.models}, np.zeros((len(dated), 0))
+    solved, replicates = {one.group: one for one in series.models}, np.zeros((len(dated), 0))
     freedoms, rows = {group: series.freedom(group) for group in solved}, []
     count = max(_MOST_KERNELS // len(dated), _FEWEST_REPLICATES)
     has_own_models = not first.model.years and not series.drivers  # as under `by: year`
@@ -112,10 +117,10 @@ def store_by_year(series: Series) -> None:
     else:
         estimates = first.solver.growth_rates(first.model, np.vstack([member.parameters for member in members]))[0]
     for row, value, values in zip(dated, estimates, replicates, strict=True):
-        own = first if row.fitted is None else solved[series.years[row.fitted].group]
-        if has_own_models and freedoms[own.group] and not series.by_individual:
-            values = series.drawn[spec.unit][own.group].values
-        found = interval(values, spec.level, freedom=freedoms[own.group])
+        model = first if row.fitted is None else solved[series.years[row.fitted].group]
+        if has_own_models and freedoms[model.group] and not series.by_individual:
+            values = series.drawn[spec.unit][model.group].values
+        found = interval(values, spec.level, freedom=freedoms[model.group])
         limits = {"lower": found.lower, "upper": found.upper, "replicates": int(np.sum(~np.isnan(values)))}
         rows.append({"year": row.year, "lambda": value} | limits | ({"label": row.label} if row.label else {}))
     series.add("lambda_by_year", rows)
@@ -139,7 +144,7 @@ def store_risk(long_run: LongRun) -> None:
     if BOTH in replicated:
         sources[PARAMETERS] = replicated[BOTH].constant_changes
     if varying.varies:
-        sources |= {source: own.changes for source, own in replicated.items()}
+        sources |= {source: resamples.changes for source, resamples in replicated.items()}
     for risk, numbers in risk_tables(series, sources):
         series.add("risk", risk)
         series.add("risk_population", numbers)

@@ -34,8 +34,8 @@ class LongRun:
             source: replicate(series.varying, self.growth[0], resamples, series.coarse_space, series.outlook)
             for source, resamples in series.resamples.items()
         }
-        series.warn(*[notice for own in found.values() for notice in own.notices()][-1:])
-        return {source: own for source, own in found.items() if own.usable}
+        series.warn(*[notice for runs in found.values() for notice in runs.notices()][-1:])
+        return {source: runs for source, runs in found.items() if runs.usable}
 
     def interval(self, source: str, of: str = "growth") -> Interval:
         if source not in self.replicated:

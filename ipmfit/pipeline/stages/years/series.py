@@ -97,30 +97,30 @@ class Series:
     @cached_property
     def years(self) -> list[Year]:
         """Those that have a kernel."""
-        years = [year for own in self.models for year in self._years_of(own)]
+        years = [year for solved in self.models for year in self._years_of(solved)]
         kept = [year for year in years if year.member.kernel(year.member.space).valid[0]]
         expected = {float(group.levels["year"]) for group in self.groups.values() if "year" in group.levels}
-        if self.census is not None and any(own.model.years for own in self.models):
+        if self.census is not None and any(solved.model.years for solved in self.models):
             expected |= set(self.census["year"].dropna())
         omitted = (expected | {year.year for year in years}) - {year.year for year in kept}
         self.warn(*omission_notices(sorted(omitted), len(kept)))
         return kept
 
-    def pooled(self, own: stored.Solved, replicates: Array | None = None) -> Member:
+    def pooled(self, solved: stored.Solved, replicates: Array | None = None) -> Member:
         """With no year effects."""
-        parameters = own.estimate[None] if replicates is None else replicates
-        return Member(own.model, parameters, own.space, own.solver.coarsest_points)
+        parameters = solved.estimate[None] if replicates is None else replicates
+        return Member(solved.model, parameters, solved.space, solved.solver.coarsest_points)
 
-    def _years_of(self, own: stored.Solved, replicates: Array | None = None) -> list[Year]:
-        pooled = self.pooled(own, replicates)
-        if not own.model.years:
-            return [Year(float(own.levels.get("year", np.nan)), own.group, pooled)]
-        census = self.groups[own.group].tables[CENSUS]
+    def _years_of(self, solved: stored.Solved, replicates: Array | None = None) -> list[Year]:
+        pooled = self.pooled(solved, replicates)
+        if not solved.model.years:
+            return [Year(float(solved.levels.get("year", np.nan)), solved.group, pooled)]
+        census = self.groups[solved.group].tables[CENSUS]
         weather = weather_by_year(census, self.drivers)
-        found = parameters_by_year(pooled, counts_by_year(census.frame, own.space), weather)
+        found = parameters_by_year(pooled, counts_by_year(census.frame, solved.space), weather)
         if replicates is None:
             self.warn(*fallback_notices(found.pooled))
-        return [Year(year, own.group, pooled.taking(batch)) for year, batch in found.parameters.items()]
+        return [Year(year, solved.group, pooled.taking(batch)) for year, batch in found.parameters.items()]
 
     @cached_property
     def varying(self) -> Varying:
@@ -172,10 +172,12 @@ class Series:
     def _crowded_outlook(self) -> Outlook:
         """Here numbers matter, so a model with no census and no start begins at its equilibrium."""
         space = self.coarse_space
-        own = self.one_kernel(space)
-        counts = self.start.counts(own, smooth=False)[0]
-        if not self.has_a_number and np.isfinite(settled := settle(own.model, own.parameters, space)[1][0]):
-            counts = settled * own.kernel.dominant.stable[0]
+        demography = self.one_kernel(space)
+        counts = self.start.counts(demography, smooth=False)[0]
+        if not self.has_a_number and np.isfinite(
+            settled := settle(demography.model, demography.parameters, space)[1][0]
+        ):
+            counts = settled * demography.kernel.dominant.stable[0]
         return Outlook(counts, float(counts[space.sized].sum()), self.job.analysis.risk.steps)
 
     @cached_property
@@ -225,21 +227,21 @@ class Series:
     def parameters(self) -> dict[str, Array]:
         """The replicates of each group, as many as can be afforded; or none."""
         spec, found = self.job.analysis.bootstrap, {}
-        if any(own.group not in self.drawn[spec.unit] or self.freedom(own.group) == 0 for own in self.models):
+        if any(solved.group not in self.drawn[spec.unit] or self.freedom(solved.group) == 0 for solved in self.models):
             return {}
         count = affordable_replicates(self.varying, self.coarse_space)
-        for own in self.models:
+        for solved in self.models:
             if self.by_individual:
                 scheme = Scheme(linked=Scheme.of(spec).linked)
-                resampler = Resampler(own.refitted(self.job, self.groups[own.group]), scheme)
-                found[own.group] = resampler.block(spec.seed, own.group, 0, min(count, BLOCK, spec.replicates))[0]
+                resampler = Resampler(solved.refitted(self.job, self.groups[solved.group]), scheme)
+                found[solved.group] = resampler.block(spec.seed, solved.group, 0, min(count, BLOCK, spec.replicates))[0]
             else:
-                found[own.group] = self.drawn[spec.unit][own.group].parameters[:count]
+                found[solved.group] = self.drawn[spec.unit][solved.group].parameters[:count]
         return found
 
     def _members(self, parameters: Mapping[str, Array]) -> tuple[Member, ...]:
         kept = {year.year for year in self.years}
-        years = [year for own in self.models for year in self._years_of(own, parameters[own.group])]
+        years = [year for solved in self.models for year in self._years_of(solved, parameters[solved.group])]
         return tuple(year.member for year in years if year.year in kept or np.isnan(year.year))
 
     @cached_property
@@ -247,10 +249,10 @@ class Series:
         """`both` has the years that were observed. `both_over_years` allows that others might have been."""
         if not self.parameters:
             return {}
-        freedom = sum(self.freedom(own.group) or 0 for own in self.models) or None
+        freedom = sum(self.freedom(solved.group) or 0 for solved in self.models) or None
         given = Resamples(self._members(self.parameters), freedom, int(self.random("replicates").integers(2**32)))
         found = {}
-        if any((self.parameters[own.group] != own.estimate).any() for own in self.models):
+        if any((self.parameters[solved.group] != solved.estimate).any() for solved in self.models):
             found[BOTH] = given
         conditions = self.varying.conditions
         samples = [len(conditions.chains[place]) - 1 for place in conditions.observed]
@@ -262,11 +264,11 @@ class Series:
         return found
 
     def _refitted_to_years(self, given: Resamples) -> Resamples:
-        own = self.models[0]
-        if not own.model.years:
-            parameters = self.drawn["year"][own.group].parameters[: len(given)]
-            return replace(given, years=self._members({own.group: parameters}))
-        fit = own.refitted(self.job, self.groups[own.group])
-        parameters, counts = refitted_to_years(fit, self.parameters[own.group][:BLOCK], self.random("years"))
+        solved = self.models[0]
+        if not solved.model.years:
+            parameters = self.drawn["year"][solved.group].parameters[: len(given)]
+            return replace(given, years=self._members({solved.group: parameters}))
+        fit = solved.refitted(self.job, self.groups[solved.group])
+        parameters, counts = refitted_to_years(fit, self.parameters[solved.group][:BLOCK], self.random("years"))
         drawn = years_drawn(counts, list(fit.tables[CENSUS].levels("year")[1]), [year.year for year in self.years])
-        return replace(given, years=self._members({own.group: parameters}), drawn_years=drawn)
+        return replace(given, years=self._members({solved.group: parameters}), drawn_years=drawn)

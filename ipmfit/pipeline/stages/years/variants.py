@@ -66,7 +66,7 @@ def _store_setting(long_run: LongRun, setting: str, texts: tuple[str, ...]) -> N
     values, growth = np.array(list(variants)), np.array([outcome.value for outcome in outcomes])
     limits = [trials.interval(outcome.replicated.growth) for outcome in outcomes]
     rows = {"setting": setting, "value": values, "stochastic_lambda": growth}
-    rows |= {"lower": [own.lower for own in limits], "upper": [own.upper for own in limits]}
+    rows |= {"lower": [limit.lower for limit in limits], "upper": [limit.upper for limit in limits]}
     series.add("environment_along", rows | {"error": [outcome.error for outcome in outcomes]})
 
     def growth_at(value: float) -> float:
