@@ -54,7 +54,8 @@ def _spread_census(words: Sequence[str]) -> Iterator[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    words, for_snakemake = list(sys.argv[1:] if arguments is None else arguments), []
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for_snakemake = []
     if words[:1] == ["run"] and "--" in words:
         words, for_snakemake = words[: words.index("--")], words[words.index("--") + 1 :]
     for stream in (sys.stdout, sys.stderr):

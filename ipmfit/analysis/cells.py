@@ -70,7 +70,8 @@ class Cells:
     @cached_property
     def described(self) -> pd.DataFrame:
         """As `describe_states`, with `state` numbering the cells."""
-        states, by_size = describe_states(self.space), Cells(self.space.by_size)
+        states = describe_states(self.space)
+        by_size = Cells(self.space.by_size)
         cells = states.iloc[self.firsts].reset_index(drop=True)
         return cells.assign(
             state=np.arange(len(cells)) + 1,
@@ -80,7 +81,8 @@ class Cells:
 
     def table(self, labels: Mapping[str, object], **columns: Array) -> pd.DataFrame:
         """All cells for each element of the labels. Each column has a row for each element."""
-        count, described = len(self.firsts), self.described
+        count = len(self.firsts)
+        described = self.described
         repeats = max((np.size(column) // count for column in columns.values()), default=1)
         labelled = {name: np.repeat(np.asarray(label), count) for name, label in labels.items()}
         states = {name: np.tile(described[name].to_numpy(), repeats) for name in described}

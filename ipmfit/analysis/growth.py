@@ -17,7 +17,8 @@ _SAME = 1e-6
 
 def growth_quantities(demography: Demography) -> dict[str, Array]:
     kernel = demography.kernel
-    r0, value = demography.R0, kernel.dominant.value
+    r0 = demography.R0
+    value = kernel.dominant.value
     values = (
         r0,
         generation_time(kernel, r0),
@@ -48,7 +49,8 @@ def has_one_structure(demography: Demography) -> Array:
 
 def structure_notices(demography: Demography) -> Iterator[Notice]:
     """For a batch of one, as are the others."""
-    value, connect = demography.kernel.dominant.value, "Check that a path leads from each size and stage to the others."
+    value = demography.kernel.dominant.value
+    connect = "Check that a path leads from each size and stage to the others."
     ratio = damping_ratio(value, demography.eigenvalues)[0]
     if not has_one_structure(demography)[0]:
         cause = "Separate parts of the life cycle grow at the same rate λ"

@@ -27,7 +27,8 @@ def factors_of(expression: str) -> list[str]:
 
 def is_probability(demography: Demography, name: str) -> bool:
     """A binomial fit or a logistic(); or `survival`, `flowering`, or a factor of a survival path, that is at most 1."""
-    model, rate = demography.model, demography.model.rates.get(name)
+    model = demography.model
+    rate = demography.model.rates.get(name)
     if isinstance(rate, Fitted):
         return rate.family == "binomial"
     if not isinstance(rate, Given):
@@ -42,7 +43,8 @@ def is_probability(demography: Demography, name: str) -> bool:
 
 def allowed_range(demography: Demography, name: str) -> tuple[float, float]:
     """What a changed rate is kept within."""
-    model, rate = demography.model, demography.model.rates[name]
+    model = demography.model
+    rate = demography.model.rates[name]
     if is_probability(demography, name):
         return 0.0, 1.0
     counts = isinstance(rate, Fitted) and not FAMILIES[rate.family].continuous

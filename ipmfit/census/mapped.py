@@ -50,7 +50,10 @@ def map_census(spec: CensusSpec, sheets: Sequence[Sheet] | Table, wanted: Collec
     check_assumed_fates(records)
     if spec.layout == "transitions":
         findings = findings_so_far(records)
-        transitions, histories, positions, lost = _given_transitions(records, spec, wanted), None, None, None
+        transitions = _given_transitions(records, spec, wanted)
+        histories = None
+        positions = None
+        lost = None
     else:
         has_fates = "alive" in records.columns or "survival" in records.columns
         lost = spec.lost or ("unknown" if has_fates else "dead")

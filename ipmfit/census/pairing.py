@@ -111,7 +111,8 @@ def transitions_of(histories: Histories, lost: str) -> pd.DataFrame:
     sightings = histories.sightings
     # Two slots for each sighting keep the rows in order: its recruit's row, and then its own.
     slots = np.flatnonzero(np.column_stack([histories.arrivals, histories.starts]).ravel())
-    source, recruit = slots // 2, slots % 2 == 0
+    source = slots // 2
+    recruit = slots % 2 == 0
     start = np.where(recruit, -1, source)
     end = np.where(recruit, source, histories.following[source])
 

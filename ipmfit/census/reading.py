@@ -98,7 +98,9 @@ def _audit(
     mapped: Mapped, heads: HeadCount, model: ModelUse, wanted: Collection[str]
 ) -> tuple[list[Finding], list[Notice]]:
     """The warnings that concern certain rows, and those that concern the whole."""
-    records, findings, remarks = mapped.records, list(mapped.findings), list(mapped.remarks)
+    records = mapped.records
+    findings = list(mapped.findings)
+    remarks = list(mapped.remarks)
     if mapped.histories:
         remarks += check_unmapped(records)  # before `categories` reads the headers that are not used
         findings += check_filter(records) + audit_histories(

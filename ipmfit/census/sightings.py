@@ -39,7 +39,8 @@ def order_sightings(records: Records, layout: str) -> Array:
     """The positions of the sightings in order of id and year. Marks those that cannot be placed."""
     if "alive" not in records.values:
         records.values["alive"] = np.where(observed(records), 1.0, np.nan)
-    ids, years = records.labels("id"), records.years
+    ids = records.labels("id")
+    years = records.years
     seen = observed(records)
     unknown = {"id": ids.codes < 0, "year": np.isnan(years) & ~records.faulty()}
     if "plot" in records.values:

@@ -31,7 +31,8 @@ class Visits:
         if "plot" in rows:
             plot_of_row, plots = pd.factorize(rows["plot"], sort=True, use_na_sentinel=False)
         else:
-            plot_of_row, plots = np.zeros(len(rows), int), pd.Index([None], dtype="str")
+            plot_of_row = np.zeros(len(rows), int)
+            plots = pd.Index([None], dtype="str")
         plot, census = np.divmod(np.arange(len(plots) * len(years)), len(years))
 
         def shifted(time: float) -> Array:

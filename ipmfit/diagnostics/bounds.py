@@ -92,7 +92,8 @@ def _defined_range(model: Model, estimate: Array, space: StateSpace, axis: Axis)
 
     ends = []
     for start, direction in ((lower, -1), (upper, 1)):
-        just_inside, reach = start - direction * 1e-6 * (upper - lower), 0.0
+        just_inside = start - direction * 1e-6 * (upper - lower)
+        reach = 0.0
         for halving in range(8):
             trial = reach + furthest / 2**halving
             if reach < furthest and defined(just_inside, start + direction * trial):
@@ -104,18 +105,19 @@ def _defined_range(model: Model, estimate: Array, space: StateSpace, axis: Axis)
 
 
 def bounds_notice(model: Model, ladder: list[Widened], threshold: float, *, fitted: bool) -> Notice:
-    first, widest = ladder[0], ladder[-1]
+    first = ladder[0]
+    widest = ladder[-1]
     enough = next(row for row in ladder if abs(row.value - widest.value) < threshold / 4)
     pasted = f"{{bounds: {_rounded_inwards(enough.bounds)}}}"
     if first.axis in model.traits:
-        subject, line = (
-            f"`{first.axis}` from {first.bounds[0]:.4g} to {first.bounds[1]:.4g}",
-            f"traits: {{{first.axis}: {pasted}}}",
-        )
+        subject = f"`{first.axis}` from {first.bounds[0]:.4g} to {first.bounds[1]:.4g}"
+        line = f"traits: {{{first.axis}: {pasted}}}"
     elif first.axis != SIZE:
-        subject, line = f"{told_sizes(*first.bounds)} of `{first.axis}`", f"stages: {{{first.axis}: {pasted}}}"
+        subject = f"{told_sizes(*first.bounds)} of `{first.axis}`"
+        line = f"stages: {{{first.axis}: {pasted}}}"
     else:
-        subject, line = told_sizes(*first.bounds), f"mesh: {pasted}"
+        subject = told_sizes(*first.bounds)
+        line = f"mesh: {pasted}"
     finding = (
         f"What lies beyond the bounds, {subject}, matters: widening them changes λ by "
         f"{enough.value - first.value:+.4f}, to {enough.value:.4f}"

@@ -62,7 +62,8 @@ class Convergence:
 
 def try_mesh(model: Model, estimate: Array, space: StateSpace, changes: Sequence[Change] = ()) -> Rung:
     kernel = build_kernel(model, estimate[None], space, changes).checked()
-    found, waves = kernel.dominant, _waves(space)
+    found = kernel.dominant
+    waves = _waves(space)
     with np.errstate(all="ignore"):
         worth = found.reproductive_value[0] * _volumes(space)
         shapes = waves @ found.stable[0], np.nan_to_num(waves @ worth / worth.sum())
@@ -208,7 +209,8 @@ def _automatic(
 ) -> Convergence:
     rules = RULES if spec.rule == "auto" else (spec.rule,)
     ladders, rule, converged = refine(model, estimate, base, rules, tolerance, changes)
-    ladder, used = ladders[rule], ladders[rule][-1]
+    ladder = ladders[rule]
+    used = ladders[rule][-1]
     notices = list(_auto_notices(ladder, spec, converged=converged or _has_settled(ladder, spec.tolerance)))
     rungs = [rung for tried in ladders.values() for rung in tried]
     coarsest = ladder[-3].space.points

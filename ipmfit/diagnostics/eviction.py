@@ -106,12 +106,14 @@ def _leaving(flow: Flow, move: Move) -> tuple[Flow, Flow]:
 
 
 def _losses(kernel: Kernel) -> Iterator[Loss]:
-    space, stable = kernel.space, kernel.dominant.stable
+    space = kernel.space
+    stable = kernel.dominant.stable
     sent = float(np.sum((kernel.rate("survival") + kernel.rate("reproduction")) * stable)) or np.nan
     within_size = space.shares_within_size(stable)
     for path in dict.fromkeys(flow.path for flow in kernel.flows):
         flows = [flow for flow in kernel.flows if flow.path == path]
-        source, total = flows[0].source, sum(flow.rate for flow in flows)
+        source = flows[0].source
+        total = sum(flow.rate for flow in flows)
         everyone = np.ones((1, space.states))[:, flows[0].target]
         for index, move in enumerate(flows[0].moves):
             if not move.rate:
@@ -128,7 +130,8 @@ def _losses(kernel: Kernel) -> Iterator[Loss]:
 
 
 def _first_order(uncorrected: Kernel) -> float:
-    found, effect = uncorrected.dominant, 0.0
+    found = uncorrected.dominant
+    effect = 0.0
     for flow in uncorrected.flows:
         for end in (end for move in flow.moves if move.rate for end in _leaving(flow, move)):
             worth = end.backward(found.reproductive_value[:, flow.target])

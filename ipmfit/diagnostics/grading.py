@@ -76,7 +76,8 @@ def _panel_errors(kernel: Kernel) -> dict[str, Array]:
 def _misplaced(move: Move, leaving: Array) -> Array:
     mesh = move.mesh
     first_nodes = np.searchsorted(mesh.nodes, mesh.cuts[:-1])
-    occupied, errors = np.flatnonzero(leaving > 1e-15), np.zeros(len(first_nodes))
+    occupied = np.flatnonzero(leaving > 1e-15)
+    errors = np.zeros(len(first_nodes))
     for start in range(0, len(occupied), _COLUMNS_AT_ONCE):
         columns = occupied[start : start + _COLUMNS_AT_ONCE]
         distribution = move.distribution.columns(columns)

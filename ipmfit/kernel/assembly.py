@@ -87,7 +87,8 @@ def build_kernel(model: Model, parameters: Array, space: StateSpace, changes: Se
     if space.states > limits.STATES:
         raise TooLarge(space.points)
     with np.errstate(all="ignore"):
-        rates, flows = PathRates(model, parameters, space, changes), []
+        rates = PathRates(model, parameters, space, changes)
+        flows = []
         for flow in rates.flows:
             rate = flow.rate if rates.fault is None else np.where(rates.valid[:, None], flow.rate, 0)
             flows.append(replace(flow, rate=rate, moves=tuple(with_chances(move, flow) for move in flow.moves)))
@@ -103,7 +104,8 @@ def rebuild_kernel(
     this leaves a member that is not valid as it is.
     """
     with np.errstate(all="ignore"):
-        rates, flows = PathRates(model, parameters, kernel.space, changes), []
+        rates = PathRates(model, parameters, kernel.space, changes)
+        flows = []
         for flow, old in zip(rates.flows, kernel.flows, strict=True):
             moves = [
                 with_chances(move, flow) if touched & model.uses(move.rate) else before
@@ -134,7 +136,8 @@ def _banded(flows: list[Flow], space: StateSpace) -> Banded:
 
     band = sparse.csc_array((space.states, space.states))
     outer = [flow for flow in flows if isinstance(flow.arrivals, np.ndarray)]
-    arrivals, departures = np.zeros((space.states, len(outer))), np.zeros((len(outer), space.states))
+    arrivals = np.zeros((space.states, len(outer)))
+    departures = np.zeros((len(outer), space.states))
     for index, flow in enumerate(outer):
         arrivals[flow.target, index] = flow.arrivals[0, :, 0]
         departures[index, flow.source] = flow.rate[0]

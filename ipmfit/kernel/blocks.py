@@ -28,7 +28,8 @@ class SurvivalBlocks:
         """From survival flows. None if one changes a trait, or the blocks would be too large to store."""
         if not flows or any(flow.path.traits for flow in flows):
             return None
-        space, sizes = flows[0].space, flows[0].space.by_size
+        space = flows[0].space
+        sizes = flows[0].space.by_size
         if members * space.states * sizes.states > _MOST_ENTRIES:
             return None
         others = (space.ages, *map(len, space.trait_meshes.values()))
@@ -41,7 +42,8 @@ class SurvivalBlocks:
         return cls(space, entries.reshape(members, space.ages, -1, sizes.states, sizes.states))
 
     def resolvent(self, shift: float) -> Resolvent:
-        blocks, last = self.entries, self.space.ages - 1
+        blocks = self.entries
+        last = self.space.ages - 1
         # The sliver keeps one exactly singular member from failing the whole batch.
         staying = np.linalg.inv(shift * (1 + 1e-14) * np.eye(blocks.shape[-1]) - blocks[:, last])
 

@@ -116,7 +116,8 @@ def crossings(side: Callable[[Array], Array], grid: Array) -> list[float]:
 
     on_grid = sides(grid)
     index = np.flatnonzero(on_grid[:-1] != on_grid[1:])[:_MOST]
-    lower, upper = grid[index], grid[index + 1]
+    lower = grid[index]
+    upper = grid[index + 1]
     for _ in range(45 if len(index) else 0):
         middle = (lower + upper) / 2
         same = sides(middle) == on_grid[index]

@@ -44,15 +44,18 @@ def _sparse_chances(distribution: Distribution, mesh: Mesh, given: dict[str, int
     from scipy import sparse
 
     marks = np.unique(np.linspace(0, mesh.points, min(mesh.points, 128) + 1).astype(int))
-    blocks, stored = [], 0
+    blocks = []
+    stored = 0
     for start in range(0, math.prod(given.values()), _COLUMNS_AT_ONCE):
         part = distribution.columns(slice(start, start + _COLUMNS_AT_ONCE))
         reached = np.flatnonzero((np.diff(part.cdf(mesh.edges[marks])[0], axis=0) > _NEGLIGIBLE).any(axis=1))
         first, last = (marks[reached[0]], marks[reached[-1] + 1]) if len(reached) else (0, 1)
         if any(component.is_exact for component in part.components):
-            first, last = 0, mesh.points
+            first = 0
+            last = mesh.points
         elif mesh.is_graded:
-            first, last = max(first - 1, 0), min(last + 1, mesh.points)
+            first = max(first - 1, 0)
+            last = min(last + 1, mesh.points)
         chances = _chances(part, mesh, first, last)[0]
         block = sparse.csc_array(np.where(chances > _NEGLIGIBLE, chances, 0))
         entries = (block.data, _classes(mesh, first, last).astype(np.int32)[block.indices], block.indptr)
@@ -99,7 +102,8 @@ def _conserved(chances: Array, component: Component, mesh: Mesh, first: int, las
     """
     below, above = component.cdf(mesh.limits).swapaxes(0, 1)
     chances = np.nan_to_num(chances)
-    wanted, found = above - below, chances.sum(axis=1)
+    wanted = above - below
+    found = chances.sum(axis=1)
     chances = chances * np.where(found > wanted, wanted / found, 1)[:, None]
     medians = component.family.quantile((below + above) / 2, *component.values) + component.shift
     place = np.interp(np.nan_to_num(medians), mesh.nodes[first:last], np.arange(last - first))
@@ -121,7 +125,8 @@ def jumps_at_edges(move: Move) -> Move | None:
 
     An edge at y carries individuals past y at the rate density(just below y) − density(just above y).
     """
-    mesh, parts = move.mesh, []
+    mesh = move.mesh
+    parts = []
     sliver = 1e-9 * np.ptp(mesh.limits)
     for part in move.distribution.components if mesh.rule != "cdf" else ():
         for edge in part.family.edges(*part.values):

@@ -109,7 +109,8 @@ def power_iteration(times: Callable[[Array], Array], vector: Array, steps: int) 
     value = np.zeros(len(vector))
     for step in range(steps):
         image = times(vector)
-        before, value = value, image.sum(axis=1)
+        before = value
+        value = image.sum(axis=1)
         if step % 8 == 7:
             # A trace of the start, at sizes with absurdly many offspring, hides in the vector but not in the value.
             done = _is_eigenvector(vector, image) & (np.abs(value - before) <= 1e-6 * value)
@@ -145,7 +146,8 @@ def _squaring(entries: Array, *, both_sides: bool) -> tuple[Array, Array, Array]
         rows = power @ ones
         total = rows.sum(axis=1, keepdims=True)
         matrix, repeated = Dense(entries), Dense(power)
-        right, other = rows / total, _shares(ones @ power) if both_sides else rows
+        right = rows / total
+        other = _shares(ones @ power) if both_sides else rows
         for _ in range(7):
             right = _shares(repeated.times(right))
             other = _shares(repeated.left_times(other)) if both_sides else other
@@ -165,16 +167,23 @@ def _squaring(entries: Array, *, both_sides: bool) -> tuple[Array, Array, Array]
 def _inverse_iteration(matrix: Banded) -> tuple[float, Array, Array]:
     """The resolvent converges exactly for shifts above λ, which brackets λ while the shift closes in on it."""
     stable, left = _shares(np.ones(matrix.shape)), _shares(np.ones(matrix.shape))
-    lower, upper = 0.0, 1.001 * float(matrix.left_times(np.ones(matrix.shape)).max()) + 1e-12
+    lower = 0.0
+    upper = 1.001 * float(matrix.left_times(np.ones(matrix.shape)).max()) + 1e-12
     shift = upper
     while upper - lower > 1e-13 * max(upper, 1e-3):
-        resolvent, right, other = matrix.resolvent(shift), stable, left
+        resolvent = matrix.resolvent(shift)
+        right = stable
+        other = left
         for _ in range(8 if resolvent.converges[0] else 0):
             right, other = _shares(resolvent.times(right)), _shares(resolvent.left_times(other))
         if not (resolvent.converges[0] and np.isfinite(right + other).all()):
-            lower, shift = shift, (shift + upper) / 2
+            lower = shift
+            shift = (shift + upper) / 2
             continue
-        stable, left, upper, image = right, other, shift, matrix.times(right)
+        stable = right
+        left = other
+        upper = shift
+        image = matrix.times(right)
         if _is_eigenvector(stable, image)[0] and _is_eigenvector(left, matrix.left_times(left))[0]:
             return float(image.sum()), stable[0], left[0]
         guess = float(image.sum())

@@ -86,7 +86,8 @@ def _inverse_slopes(
 ) -> Array:
     """Turns an imbalance into the step that causes it: in the log of the population, and in each total on top."""
     totals = parameters[:, model.places("total")]
-    units, count = _imbalance(per_capita, totals, population)[1], totals.shape[1]
+    units = _imbalance(per_capita, totals, population)[1]
+    count = totals.shape[1]
     scales = np.column_stack([np.ones(len(units)), population[:, None] / units]) / _NUDGE
     nudged = (with_totals(model, parameters, totals + _NUDGE * units * along) for along in np.eye(count))
     slopes = np.stack([scales * (_per_capita(model, moved, space, changes) - per_capita) for moved in nudged], axis=2)
@@ -107,13 +108,20 @@ def settle(model: Model, parameters: Array, space: StateSpace, changes: Sequence
     A step is kept if it shortens the next one (Deuflhard's test). The imbalance itself is no guide, since in a
     long-lived species λ hardly moves while the structure moves a lot.
     """
-    places, members = model.places("total"), len(parameters)
-    trial, totals, found = parameters, parameters[:, places], np.full((members, 1 + len(places)), np.nan)
-    inverses, steps = np.zeros((members, 1 + len(places), 1 + len(places))), np.zeros(found.shape)
-    active, distance, reach = np.arange(members), np.full(members, np.inf), np.full(members, 0.5)
+    places = model.places("total")
+    members = len(parameters)
+    trial = parameters
+    totals = parameters[:, places]
+    found = np.full((members, 1 + len(places)), np.nan)
+    inverses = np.zeros((members, 1 + len(places), 1 + len(places)))
+    steps = np.zeros(found.shape)
+    active = np.arange(members)
+    distance = np.full(members, np.inf)
+    reach = np.full(members, 0.5)
     with np.errstate(all="ignore"):
         for _ in range(80):
-            now, tried = _per_capita(model, trial, space, changes), trial[:, places]
+            now = _per_capita(model, trial, space, changes)
+            tried = trial[:, places]
             population = _population(now, tried)
             gap, units = _imbalance(now, tried, population)
             done = np.abs(gap).max(axis=1) <= _SETTLED
@@ -125,7 +133,9 @@ def settle(model: Model, parameters: Array, space: StateSpace, changes: Sequence
             # The others went too far, perhaps to where a rate is not valid.
             steps /= 2
             reach = np.where(np.isin(np.arange(members), moved), np.minimum(2 * reach, 8), 0.5)
-            totals[moved], inverses[moved], distance[moved] = tried[kept], inverse, _length(inverse, gap[kept])
+            totals[moved] = tried[kept]
+            inverses[moved] = inverse
+            distance[moved] = _length(inverse, gap[kept])
             step = -(inverse @ gap[kept][..., None])[..., 0]
             excess = np.maximum(np.abs(step[:, 0]) / reach[moved], 2 * np.abs(step[:, 1:]).max(axis=1))
             steps[moved] = step / np.maximum(excess, 1)[:, None]
@@ -152,7 +162,8 @@ def population_at(model: Model, settled: Array, space: StateSpace) -> Array:
 
 def population_slopes(model: Model, settled: Array, space: StateSpace, places: Sequence[int], scales: Array) -> Array:
     """The derivative of that population by some parameters, whose steps are a small share of `scales`."""
-    totals, slopes = settled[:, model.places("total")], np.zeros(scales.shape)
+    totals = settled[:, model.places("total")]
+    slopes = np.zeros(scales.shape)
     with np.errstate(all="ignore"):
         now = _per_capita(model, settled, space, ())
         population = _population(now, totals)

@@ -71,7 +71,8 @@ class Factored(Matrix):
         """Only for a shift above the dominant eigenvalue, as 1 is for survival."""
         if (blocks := self.survival_blocks()) is None:
             return self._resolvent_by_steps(shift)
-        lives, births = blocks.resolvent(shift), self.without_survival()
+        lives = blocks.resolvent(shift)
+        births = self.without_survival()
         if not births.flows and births.arrivals is None:
             return lives
 

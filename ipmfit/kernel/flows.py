@@ -102,7 +102,8 @@ class Flow:
         return aged.reshape(len(aged), -1)
 
     def _carried_back(self, values: Array) -> Array:
-        source_axes, ages = tuple(self.space.grid(self.path.source)), self.space.ages
+        source_axes = tuple(self.space.grid(self.path.source))
+        ages = self.space.ages
         there = values.reshape(len(values), *self.space.shape(self.path.target))
         if ages > 1:
             next_age = np.minimum(np.arange(ages) + 1, ages - 1)

@@ -57,7 +57,8 @@ def solve(times: Times, wanted: Array) -> Array:
     """The x for which times(x) = wanted; NaN where it is not found."""
     undefined = np.asarray(~np.isfinite(wanted).all(axis=1))
     wanted = np.where(undefined[:, None], 0, wanted)
-    solution, residual = np.zeros(wanted.shape), wanted
+    solution = np.zeros(wanted.shape)
+    residual = wanted
     for _ in range(_RESTARTS):
         solution += _least_residual(times, residual, _RESIDUAL * np.linalg.norm(wanted, axis=1))
         residual = wanted - times(solution)
@@ -70,7 +71,8 @@ def solve(times: Times, wanted: Array) -> Array:
 
 
 def _least_residual(times: Times, wanted: Array, enough: Array) -> Array:
-    directions, length = Directions(times, wanted, _MOST_DIRECTIONS), np.linalg.norm(wanted, axis=1)
+    directions = Directions(times, wanted, _MOST_DIRECTIONS)
+    length = np.linalg.norm(wanted, axis=1)
     # This is at right angles to the columns of the Hessenberg matrix, so the residual is `length` over its norm.
     normal = np.zeros((len(wanted), _MOST_DIRECTIONS + 1))
     normal[:, 0] = 1

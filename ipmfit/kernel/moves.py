@@ -79,7 +79,8 @@ class MoveByMean(Move):
     def of(cls, move: Move) -> "MoveByMean":
         part = move.distribution.components[0]
         means = np.nan_to_num(part.values[0] + part.shift, posinf=0, neginf=0)
-        lowest, spread = means.min(axis=1, keepdims=True), np.ptp(means, axis=1, keepdims=True) + 1e-100
+        lowest = means.min(axis=1, keepdims=True)
+        spread = np.ptp(means, axis=1, keepdims=True) + 1e-100
         count = _MEANS_FOR_EACH_NODE * move.mesh.points
         evenly = Component(
             part.family, (lowest + spread * np.linspace(0, 1, count), *part.values[1:]), part.weight, 0 * lowest
@@ -108,7 +109,8 @@ class MoveByMean(Move):
         sides = [self.given, {axis: self.given[axis] for axis in both} | self.columns]
         before, after = reversed(sides) if back else sides
         others = {axis: n for axis, n in zip(numbers.axes, numbers.values.shape[1:], strict=True) if axis not in before}
-        rows, sorters = numbers.grouped(tuple(others), tuple(before)), self._sorters_for(both)
+        rows = numbers.grouped(tuple(others), tuple(before))
+        sorters = self._sorters_for(both)
         rows = np.broadcast_to(rows, (max(len(rows), len(sorters)), *rows.shape[1:]))
         moved = [row @ sorter if back else (sorter @ row.T).T for row, sorter in zip(rows, cycle(sorters))]
         return Labelled(np.reshape(moved, (len(rows), *others.values(), *after.values())), (*others, *after))
@@ -132,6 +134,7 @@ class MoveByMean(Move):
 
 def _cubic_shares(x: Array) -> Array:
     """Lagrange's weights for the points 0, 1, 2 and 3, on a last axis. They keep the mass, mean and variance."""
-    first_pair, last_pair = x * (x - 1), (x - 2) * (x - 3)
+    first_pair = x * (x - 1)
+    last_pair = (x - 2) * (x - 3)
     shares = [(1 - x) * last_pair / 6, x * last_pair / 2, first_pair * (3 - x) / 2, first_pair * (x - 2) / 6]
     return np.stack(shares, axis=-1)

@@ -61,7 +61,8 @@ class PathRates:
         return flows
 
     def _moves(self, path: Path, levels: dict[str, Level], happened: dict[str, float]) -> tuple[Move, ...]:
-        space, moves = self.space, []
+        space = self.space
+        moves = []
         meshes = space.trait_meshes | ({SIZE: space.meshes[path.target]} if path.size else {})
         rates = ({SIZE: path.size} if path.size else {}) | dict(path.traits)
         for axis, name in rates.items():

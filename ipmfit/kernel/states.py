@@ -141,7 +141,8 @@ class StateSpace:
 
     @cached_property
     def _spans(self) -> dict[str, slice]:
-        spans, start = {}, 0
+        spans = {}
+        start = 0
         for stage in self.stages:
             spans[stage] = slice(start, start + math.prod(self.shape(stage)))
             start = spans[stage].stop
@@ -208,7 +209,8 @@ class StateSpace:
     @cached_property
     def size_state(self) -> Array:
         """For each state, the one of `by_size` that it belongs to."""
-        others, places = self.states // self.by_size.states, np.arange(self.by_size.states)
+        others = self.states // self.by_size.states
+        places = np.arange(self.by_size.states)
         return np.concatenate([np.tile(places[self.by_size.span(stage)], others) for stage in self.stages])
 
     def shares_within_size(self, counts: Array) -> Array:

@@ -32,7 +32,8 @@ def structure_tables(kernel: Kernel) -> Iterator[pd.DataFrame]:
 
 def joint_tables(kernel: Kernel) -> Iterator[pd.DataFrame]:
     """Stage and size against age, and against each trait."""
-    space, sizes = kernel.space, describe_states(kernel.space)[[STAGE, SIZE, "kind", "width"]]
+    space = kernel.space
+    sizes = describe_states(kernel.space)[[STAGE, SIZE, "kind", "width"]]
     for axis, (place, classes) in _other_axes(space).items():
         labels = classes[["value", "width"]].rename(columns={"width": "value_width"}).merge(sizes, how="cross")
         labels.insert(0, "axis", axis)

@@ -40,7 +40,8 @@ def describe_all_states(space: StateSpace) -> pd.DataFrame:
 
 def state_table(kernel: Kernel) -> pd.DataFrame:
     space, found = kernel.space, kernel.dominant
-    states, shares = describe_states(space), space.shares_within_size(found.stable[0])
+    states = describe_states(space)
+    shares = space.shares_within_size(found.stable[0])
     stable = space.summed_by_size(found.stable[0])
     worth = space.summed_by_size(shares * found.reproductive_value[0])
     return states.assign(
@@ -55,7 +56,8 @@ def state_table(kernel: Kernel) -> pd.DataFrame:
 def entry_table(kernel: Kernel, *, every_state: bool = False) -> pd.DataFrame:
     """The entries of P and F that are not both zero: individuals in state `to` next time for each in state `from`."""
     space = kernel.space if every_state else kernel.space.by_size
-    states, parts = np.arange(space.states), []
+    states = np.arange(space.states)
+    parts = []
     for start in range(0, len(states), _COLUMNS_AT_ONCE):
         columns = states[start : start + _COLUMNS_AT_ONCE]
         survival, reproduction = (

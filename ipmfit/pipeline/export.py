@@ -35,7 +35,8 @@ def export_results(source: Path, folder: Path, kind: str) -> tuple[int, list[Pat
             _write_workbook(folder / "tables.xlsx", tables)
         for name, table in tables.items() if kind == "csv" else ():
             _write_csv(folder / f"{name}.csv", table)
-        places, folders = [], file_names(results.groups)
+        places = []
+        folders = file_names(results.groups)
         for group, mesh, entries in _matrices(results):
             places.append(folder / "matrices" / ("" if group == ALL else folders[group]))
             _write_matrices(places[-1], mesh, entries)
@@ -129,7 +130,8 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
 def _write_matrices(folder: Path, mesh: pd.DataFrame, entries: pd.DataFrame) -> None:
     """Columns are the state now and rows the state next time, as popbio and Rage expect."""
     _write_csv(folder / "mesh.csv", mesh)
-    names, where = [f"s{state}" for state in mesh["state"]], (entries["to"] - 1, entries["from"] - 1)
+    names = [f"s{state}" for state in mesh["state"]]
+    where = (entries["to"] - 1, entries["from"] - 1)
     for part in ("P", "F"):
         matrix = coo_array((entries[part], where), shape=(len(names),) * 2).tocsr()
         with replacing(folder / f"{part}.csv") as partial, partial.open("w") as file:

@@ -73,7 +73,9 @@ class Improvement:
         return "\n".join([*lines, "", *self._outcome()]).rstrip()
 
     def _reasons(self, step: Step) -> Iterator[str]:
-        start, winner, trials = step.trials.start, step.winner, step.trials
+        start = step.trials.start
+        winner = step.winner
+        trials = step.trials
         if start is None or winner is None:
             yield "Kept: its rows are too few, or too much alike, to tell models apart."
             return
@@ -83,7 +85,8 @@ class Improvement:
         else:
             failed = f", which fails {_failures(start)}" if start.failed else ""
             yield f"It was `{describe(start.spec)}`{failed}."
-            gain, error = start.deviance - winner.deviance, winner.error_beside(start)
+            gain = start.deviance - winner.deviance
+            error = winner.error_beside(start)
             told = f"Out of sample, the deviance {'falls' if gain > 0 else 'rises'} by {abs(gain):,.0f} ± {error:,.0f}"
             yield told + _moves(step) + "."
         if winner.failed:

@@ -29,7 +29,9 @@ def simulate_plan(
     plan: Plan, individuals: int, years: int, seed: int, *, long: bool = False
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The census, and the true λ of each group that has one. With year effects, each year is a fitted one at random."""
-    analysis, random, growth_rates = plan.analysis, np.random.default_rng(seed), {}
+    analysis = plan.analysis
+    random = np.random.default_rng(seed)
+    growth_rates = {}
     parts: list[pd.DataFrame] = []
     try:
         for group in split(_tables(plan), analysis.by)[0]:

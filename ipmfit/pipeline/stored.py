@@ -94,9 +94,11 @@ def solved(job: Job) -> list[Solved]:
 
 
 def solved_in(read: Reader) -> list[Solved]:
-    fits, found = {fit.group: fit for fit in _estimated(read)}, []
+    fits = {fit.group: fit for fit in _estimated(read)}
+    found = []
     for row in read("mesh_choice").rename(columns={"lambda": "value"}).itertuples():
-        fit, space = fits[row.group], space_json().validate_json(row.space)
+        fit = fits[row.group]
+        space = space_json().validate_json(row.space)
         model = replace(fit.model, bounds=space.bounds)
         estimate = fit.estimate.copy()
         estimate[model.places("total")] = row.totals

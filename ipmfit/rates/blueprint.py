@@ -66,7 +66,8 @@ def draw_up(analysis: Analysis, columns: dict[str, Collection[str]]) -> Blueprin
     for section, entries in ((PARAMETERS, analysis.parameters), (COVARIATES, analysis.covariates)):
         for name in set(entries) & analysis.state_names - set(SIZE_NAMES):
             raise InputError("this is a state of the individual.", place=f"{section}.{name}", fix="Remove it here.")
-    paths, needed = _paths(analysis), _NeededRates(analysis, columns)
+    paths = _paths(analysis)
+    needed = _NeededRates(analysis, columns)
     for path in paths:
         for name in (*names_outside_census(path.rate), *path.distributions):
             needed.visit(name, ())
@@ -118,7 +119,8 @@ class _NeededRates:
         self.rates[name] = rate
 
     def _add_covariate(self, name: str, place: str) -> None:
-        analysis, census = self.analysis, self.columns.get("census", ())
+        analysis = self.analysis
+        census = self.columns.get("census", ())
         if name == SIZE_NEXT:
             raise size_next_fault().at(place)
         varying = environment_names(analysis, self.columns)
@@ -145,7 +147,8 @@ class _NeededRates:
 
     def _probability_of(self, column: str) -> str | None:
         for name in dict.fromkeys([*self.analysis.rates, *DEFAULT_FITS]):
-            entry, default = self.analysis.rates.get(name, FitSpec()), DEFAULT_FITS.get(name, FitSpec())
+            entry = self.analysis.rates.get(name, FitSpec())
+            default = DEFAULT_FITS.get(name, FitSpec())
             if isinstance(entry, FitSpec) and not entry.trials and entry.table is None:
                 first = options_of(entry)[0]
                 formula, family = first.fit or default.fit, first.family or default.family

@@ -94,12 +94,14 @@ def _within_individuals(fit: Regression, terms: Array, weights: Array) -> Array:
 
 def _tests_of_the_mean(fit: Regression, sizes: Array | None) -> Iterator[Check]:
     """Whether the formula misses a curve; and whether the family, as it was fitted, misses the mean of the data."""
-    family, values = FAMILIES[fit.rate.family], fit.values_by_row()
+    family = FAMILIES[fit.rate.family]
+    values = fit.values_by_row()
     if sizes is None and family.name in _FIT_THE_MEAN:
         return
     count = len(fit.observed.y)
     scores, information = fit.derivatives_by_row()
-    score, weights = scores[0], np.broadcast_to(information[0, 0], count)
+    score = scores[0]
+    weights = np.broadcast_to(information[0, 0], count)
     if not family.log_concave:  # its curvature may be negative, so take the expected one
         weights = np.mean((score * values[1]) ** 2) / np.broadcast_to(values[1], count) ** 2
     if family.name == "quasi-poisson":
@@ -110,7 +112,8 @@ def _tests_of_the_mean(fit: Regression, sizes: Array | None) -> Iterator[Check]:
     slope = (family.mean(*nudged) - mean) / step  # of the mean in the linear predictor
 
     def judged(statistic: float, chance: float, gaps: Array, fault: str) -> Check:
-        gap, effect = float(np.sqrt(np.mean(gaps**2))), float(np.sqrt(statistic / fit.observed.trials.sum()))
+        gap = float(np.sqrt(np.mean(gaps**2)))
+        effect = float(np.sqrt(statistic / fit.observed.trials.sum()))
         is_count = not family.continuous and family.name != "binomial"
         matters = effect > _MISFIT_IN_SDS and (not is_count or gap > _MISFIT_OF_COUNTS * mean.mean())
         finding = f"{fault}: it is off by {gap:.2g} on average, where the mean of `{fit.name}` is {mean.mean():.3g}."
@@ -135,7 +138,8 @@ def _tests_of_the_mean(fit: Regression, sizes: Array | None) -> Iterator[Check]:
 def _variance(fit: Regression, sizes: Array, residuals: Array) -> tuple[Check, Array]:
     """Koenker's test, on the sizes of the residuals, which heavy tails upset less than their squares."""
     ranks = np.searchsorted(np.sort(sizes), sizes) / len(sizes) - 0.5
-    terms, distances = np.column_stack([np.ones(len(sizes)), ranks, ranks**2]), np.abs(residuals)
+    terms = np.column_stack([np.ones(len(sizes)), ranks, ranks**2])
+    distances = np.abs(residuals)
     slopes = np.linalg.lstsq(terms, distances)[0]
     spread = np.maximum(terms @ slopes, 0.1 * distances.mean())
     chance = float(special.chdtrc(2, len(sizes) * np.var(terms @ slopes) / np.var(distances)))
@@ -164,7 +168,8 @@ def _shape(fit: Regression, residuals: Array) -> Check:
 
 def _overdispersion(fit: Regression) -> Check:
     scores, information = fit.derivatives_by_row()
-    rows, freedom = len(scores[0]), max(len(scores[0]) - fit.likelihood.size, 1)
+    rows = len(scores[0])
+    freedom = max(len(scores[0]) - fit.likelihood.size, 1)
     variances = information[0, 0]
     # Rows with a tiny variance would swamp Pearson's statistic, so they count in proportion to it.
     weights = np.minimum(variances, 1)

@@ -154,7 +154,8 @@ def _individuals(rows: Rows, *columns: str) -> Array:
 def _mix(covariates: Covariates, home: dict[str, str], tables: dict[str, Rows]) -> None:
     if not home:
         return
-    table, factors = next(iter(home.values())), tuple(home)
+    table = next(iter(home.values()))
+    factors = tuple(home)
     if set(home.values()) != {table}:
         raise InputError(f"the factors {listed(factors)} are in different tables.", fix="Set one under `covariates`.")
     counted = _individuals(tables[table], *factors)

@@ -24,7 +24,8 @@ def polynomial_recurrence(x: Array, degree: int) -> tuple[float, ...]:
         centres.append(float(np.mean(x * current**2)))
         following = (x - centres[-1]) * current - (norms[-1] if norms else 0) * before
         norms.append(float(np.sqrt(np.mean(following**2))))
-        before, current = current, following / norms[-1]
+        before = current
+        current = following / norms[-1]
     return (*centres, *norms)
 
 
@@ -61,7 +62,8 @@ def roughness(knots: tuple[float, ...]) -> Array:
     gaps = np.diff(knots) / span
     bends = _cardinal_splines(knots)(np.array(knots), 2) * span**2
     # f″ is straight between knots, so the integral of its square is exact.
-    left, right = bends[:-1], bends[1:]
+    left = bends[:-1]
+    right = bends[1:]
     return (left.T * gaps) @ (2 * left + right) / 6 + (right.T * gaps) @ (2 * right + left) / 6
 
 

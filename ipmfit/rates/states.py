@@ -88,7 +88,8 @@ def _is_in(census: Rows, column: str, stages: list[str]) -> Array:
 def _sizes_in(census: Rows | None, stage: str) -> Array:
     if census is None:
         return _NONE
-    now, later = _is_in(census, STAGE, [stage]), _is_in(census, f"{STAGE}_next", [stage])
+    now = _is_in(census, STAGE, [stage])
+    later = _is_in(census, f"{STAGE}_next", [stage])
     return np.r_[_numbers(census, SIZE)[now], _numbers(census, SIZE_NEXT)[later]]
 
 
@@ -148,10 +149,8 @@ def _check_paths(model: Model) -> None:
         )
         raise InputError(cause, fix=fix)
     stages = len(model.sized_stages) * _FEWEST_POINTS + len(model.discrete_stages)
-    ages, traits = (
-        (model.last_age or 0) + 1,
-        _FEWEST_POINTS ** len(model.traits) * _FEWEST_FOR_LIFELONG ** len(model.lifelong),
-    )
+    ages = (model.last_age or 0) + 1
+    traits = _FEWEST_POINTS ** len(model.traits) * _FEWEST_FOR_LIFELONG ** len(model.lifelong)
     if (states := stages * ages * traits) > limits.STATES:
         cause = f"with its ages and traits the model needs about {states:,} states, and the limit is {limits.STATES:,}."
         raise InputError(cause, fix="Lower `age.last`, whose class is open, or leave out a trait.")

@@ -70,7 +70,8 @@ def _transform(design: Design, matrix: Array, start: int) -> tuple[Array, list[W
         # Wiggles of equal roughness, with no part that the straight columns have, and then uncorrelated.
         roughness, shapes = np.linalg.eigh(smooth.roughness)
         if smooth.has_line:  # which is not rough at all, and so comes first
-            roughness, shapes = roughness[1:], shapes[:, 1:]
+            roughness = roughness[1:]
+            shapes = shapes[:, 1:]
         wiggles = np.zeros((matrix.shape[1], len(roughness)))
         wiggles[smooth.columns] = shapes / np.sqrt(np.maximum(roughness, 1e-14 * roughness[-1]))
         wiggles -= straight @ ((matrix @ straight).T @ (matrix @ wiggles) / rows)

@@ -22,9 +22,11 @@ def arrivals(
     random: np.random.Generator,
 ) -> tuple[Individuals, Array]:
     """One for each that is `leaving`, and whether it was not evicted. `known` has the outcomes that rates use."""
-    model, count = values.model, len(leaving)
+    model = values.model
+    count = len(leaving)
     at = dict(leaving.as_states(model, path.source))
-    size, others = np.full(count, np.nan), dict(leaving.others)
+    size = np.full(count, np.nan)
+    others = dict(leaving.others)
     kept = np.ones(count, bool)
 
     def draw(rate: str, bounds: tuple[float, float], *, whole_numbers: bool = False) -> Array:

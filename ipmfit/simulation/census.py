@@ -40,7 +40,9 @@ def simulate_transitions(
     stable = build_kernel(model, typical[None], space).checked().dominant.stable[0]
     events = read_events(model, typical)
     individuals = individuals_like(stable, space, count, random)
-    ids, tagged, parts = np.arange(1, count + 1), count, []
+    ids = np.arange(1, count + 1)
+    tagged = count
+    parts = []
     for year, estimate in enumerate(counted(estimates, "years"), FIRST_YEAR):
         if not len(individuals):
             break
@@ -101,7 +103,8 @@ def _outcomes(model: Model, happened: Step) -> Columns:
     taken = {"id", "year", "survival", "recruit", SIZE + _NEXT, *model.state_names, *model.discrete_stages}
     columns: Columns = {}
     for name, outcomes in happened.outcomes.items():
-        rate, column = model.rates[name], name
+        rate = model.rates[name]
+        column = name
         if isinstance(rate, Fitted) and isinstance(rate.formula.response, Name):
             column = rate.formula.response.name
         if not (isinstance(rate, Fitted) or model.states_behind(name) or name in ("flowering", "seeds")):

@@ -64,7 +64,9 @@ class Populations:
         """
         number = founders or max(1, round(self.counts.sum()))
         parts: list[Histories] = []
-        done, spent, size = 0, 0, min(_FIRST_RUNS, count[0])
+        done = 0
+        spent = 0
+        size = min(_FIRST_RUNS, count[0])
         while size > 0:
             size = min(size, max(1, _AT_ONCE // number))
             first = self._first(
@@ -95,14 +97,17 @@ class Populations:
         self, runs: Runs, members: Array, alive: Individuals, random: np.random.Generator
     ) -> tuple[Histories, int]:
         """Also how many steps were taken by individuals."""
-        demography, count = self.estimate, len(members)
+        demography = self.estimate
+        count = len(members)
         sized_stages = len(demography.model.sized_stages)
 
         def numbers(individuals: Individuals) -> Array:
             run = individuals.member % count
             return np.array([np.bincount(run, kind, count) for kind in (None, individuals.stage < sized_stages)])
 
-        stands_for, history, taken = np.ones(count), [numbers(alive)], 0
+        stands_for = np.ones(count)
+        history = [numbers(alive)]
+        taken = 0
         fewest = max(_FEWEST_KEPT, history[0][1].mean()) * np.array([[_MOST_UNSIZED], [1]])
         for met in islice(runs.parameters(members, random), self.steps):
             taken += len(alive)

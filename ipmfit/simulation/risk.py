@@ -48,7 +48,8 @@ def risks_by_founders(
 
 def founders_for(risks: pd.DataFrame, acceptable: float) -> float:
     """From one threshold's rows, between which the log of the risk is taken to be straight. NaN if none do."""
-    founders, risk = risks["founders"].to_numpy(float), risks["probability"].to_numpy()
+    founders = risks["founders"].to_numpy(float)
+    risk = risks["probability"].to_numpy()
     if not (enough := np.flatnonzero(risk <= acceptable)).size:
         return np.nan
     if (last := enough[0]) == 0:

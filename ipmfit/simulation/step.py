@@ -93,10 +93,12 @@ class _Draws:
 
     def alike(self) -> Iterator[tuple[str, Array, RateValues]]:
         """The individuals of each stage that meet the same levels of the factors, and their rates."""
-        model, stages = self.model, stages_of(self.model)
+        model = self.model
+        stages = stages_of(self.model)
         kinds = self.levels * len(stages) + self.individuals.stage
         for kind in np.flatnonzero(np.bincount(kinds)):
-            who, stage = np.flatnonzero(kinds == kind), stages[kind % len(stages)]
+            who = np.flatnonzero(kinds == kind)
+            stage = stages[kind % len(stages)]
             levels = dict(zip(model.factors, model.mix[kind // len(stages)], strict=True)) if model.mix else {}
             alike = self.individuals[who]
             at = alike.as_states(model, stage)
@@ -105,7 +107,8 @@ class _Draws:
     def set_totals(self, stands_for: Array | float) -> None:
         """A total is of the rates, as in the kernel, and not of their outcomes."""
         for place in totals_in_order(self.model):
-            key, each = self.model.keys[place], np.zeros(len(self.individuals))
+            key = self.model.keys[place]
+            each = np.zeros(len(self.individuals))
             for stage, who, values in self.alike():
                 if stage in self.model.sized_stages:
                     for _, rates, chance in outcome_cases(values, *free_names(summed(key))):
@@ -149,7 +152,8 @@ class _Draws:
         if not litter @ np.sum(chances, axis=0) < MOST_INDIVIDUALS:
             raise TooMany
         multiplies = np.sum(chances, axis=0) > 1 + ROUNDING
-        waiting, chance_left = litter, np.ones(len(parents))
+        waiting = litter
+        chance_left = np.ones(len(parents))
         for path, chance in zip(brood.paths, chances, strict=True):
             number = self.random.binomial(waiting, np.clip(chance / np.maximum(chance_left, 1e-300), 0, 1))
             waiting, chance_left = waiting - number, chance_left - chance

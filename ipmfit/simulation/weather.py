@@ -22,7 +22,8 @@ def parameters_of_steps(
     met = np.vstack(list(islice(runs.parameters(np.zeros(1, int), random), steps)))
     for driver in drivers:
         if isinstance(driver, Draw):
-            scores, kept = random.standard_normal(steps), driver.autocorrelation
+            scores = random.standard_normal(steps)
+            kept = driver.autocorrelation
             for step in range(1, steps):
                 scores[step] = kept * scores[step - 1] + math.sqrt(1 - kept**2) * scores[step]
             trend = driver.trends.get(driver.entry, 0) * np.arange(1, steps + 1)

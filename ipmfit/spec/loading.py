@@ -70,7 +70,8 @@ class _Reader:
     """
 
     def __init__(self, name: str) -> None:
-        self.name, self.count = name, 0
+        self.name = name
+        self.count = 0
         self.lines: Lines = {}
 
     def value(self, node: yaml.Node, keys: tuple[str, ...]) -> Any:
@@ -119,7 +120,8 @@ def _plain(text: str, keys: tuple[str, ...]) -> Any:
 
 def _explain(detail: ErrorDetails, name: str, lines: Lines) -> InputError:
     keys = tuple(str(key) for key in detail["loc"] if not re.match(r"<|function-|tuple\[|\[key\]", str(key)))
-    context, given = detail.get("ctx", {}), detail["input"]
+    context = detail.get("ctx", {})
+    given = detail["input"]
     fault = context.get("error")
     line_keys = (*keys, fault.key) if isinstance(fault, UnknownKey) else keys
     line = next((lines[line_keys[:n]] for n in range(len(line_keys), 0, -1) if line_keys[:n] in lines), None)

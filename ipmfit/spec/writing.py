@@ -80,7 +80,8 @@ def _moved(file: str, folder: Path, new_folder: Path) -> str:
         return file
     steps = Path(file.replace("\\", "/")).parts
     while steps[0] == ".." and len(steps) > 1:  # only these are safe to fold away, since a link may follow
-        folder, steps = folder.parent, steps[1:]
+        folder = folder.parent
+        steps = steps[1:]
     try:
         return Path(os.path.relpath(folder, new_folder), *steps).as_posix()
     except ValueError:  # on another drive

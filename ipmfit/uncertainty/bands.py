@@ -42,7 +42,8 @@ def _with_draws(estimate: Array, covariance: Array | None) -> Array:
 
 def rate_curves(model: Model, estimate: Array, covariance: Array | None) -> pd.DataFrame:
     """With a 95% band, at the typical age and traits. A distribution also gets its central 90%."""
-    batch, curves = _with_draws(estimate, covariance), []
+    batch = _with_draws(estimate, covariance)
+    curves = []
     for name, stage in _drawn_rates(model).items():
         at = _sizes_of(model, stage)
         with np.errstate(all="ignore"):
@@ -78,7 +79,8 @@ def _central_range(model: Model, estimate: Array, name: str, at: States) -> Arra
         for values, share in cases(model, estimate[None], at, (), name)
         for part in values.distribution(name).components
     ]
-    level, shape = np.array([[0.05], [0.95]]), (2, np.size(np.asarray(at[SIZE])))
+    level = np.array([[0.05], [0.95]])
+    shape = (2, np.size(np.asarray(at[SIZE])))
     ends = [np.broadcast_to(part.family.quantile(level, *part.values) + part.shift, shape) for _, part in mixed]
     lower, upper = np.min(ends, axis=0), np.max(ends, axis=0)
     for _ in range(20 if len(mixed) > 1 else 0):

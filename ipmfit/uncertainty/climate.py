@@ -56,7 +56,8 @@ def refitted_to_years(fit: Fit, replicates: Array, random: np.random.Generator) 
     """
     resampler = Resampler(fit, Scheme("year"))
     counts = {table: draw_counts(random, units, len(replicates)) for table, units in resampler.units.items()}
-    refitted, parameters = resampler.refit(counts, len(replicates))[0], replicates.copy()
+    refitted = resampler.refit(counts, len(replicates))[0]
+    parameters = replicates.copy()
     for regression in fit.regressions:
         parameters[:, fit.places(regression)] = refitted[:, fit.places(regression)]
     effects = fit.model.places("random effect")

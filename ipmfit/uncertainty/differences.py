@@ -25,7 +25,8 @@ def joint_freedom(replicates: Sequence[Array], freedoms: Sequence[int]) -> int:
 def difference_interval(group: Array, reference: Array, level: float, freedom: int | None) -> dict[str, float]:
     """From the replicates of two groups' λ: the percentile interval, the standard error, and the share above zero."""
     differences = group - reference
-    found, known = interval(differences, level, freedom=freedom), differences[~np.isnan(differences)]
+    found = interval(differences, level, freedom=freedom)
+    known = differences[~np.isnan(differences)]
     se, above = (np.nan, np.nan) if np.isnan(found.lower) else (known.std(ddof=1), np.mean(known > 0))
     return {"lower": found.lower, "upper": found.upper, "se": float(se), "share_above": float(above)}
 

@@ -27,7 +27,8 @@ def without_each_year(fit: Fit, years: Array) -> tuple[Array, Array]:
 
     The covariates are the year's own, since the weather or the mix of plots is an input and no part of the answer.
     """
-    by_year, model = Scheme("year"), fit.model
+    by_year = Scheme("year")
+    model = fit.model
     is_year = {t: years[:, None] == fit.tables[t].levels("year")[1] for t in (CENSUS, POOLED) if t in fit.tables}
     parameters, problems = Resampler(fit, by_year).refit(
         {t: 1.0 - left_out for t, left_out in is_year.items()}, len(years)
@@ -44,7 +45,8 @@ def without_each_year(fit: Fit, years: Array) -> tuple[Array, Array]:
 
 def growth_with_interval(fit: Fit, analysis: Analysis, solver: Solver) -> dict[str, float]:
     """λ, with an interval by the delta method. `solver` belongs to the whole census, and says where to start."""
-    model, spec = fit.model.within(analysis.mesh.bounds), analysis.bootstrap
+    model = fit.model.within(analysis.mesh.bounds)
+    spec = analysis.bootstrap
     space = StateSpace.of(model, solver.space.rule, solver.space.points, solver.space.eviction)
     if any(axis.breaks for axis in solver.space.axes):
         space = with_model_breaks(space, model, fit.estimate)

@@ -41,7 +41,8 @@ def linkable_terms(fit: Fit) -> list[str]:
 
 def recruit_links(fit: Fit) -> list[Link]:
     """One for the whole census, and one for each year that has a kernel of its own."""
-    model, terms = fit.model, linkable_terms(fit)
+    model = fit.model
+    terms = linkable_terms(fit)
     if not terms:
         cause = f"linked recruits need an `{_RATE}` of the form `{_RECRUITS} / sum(...)`, as the default is."
         raise InputError(cause, place="bootstrap.recruits", fix="Remove `recruits: linked`.")

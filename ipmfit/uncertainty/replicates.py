@@ -35,7 +35,8 @@ class Solver:
 
     def growth_rates(self, model: Model, parameters: Array, changes: Sequence[Change] = ()) -> tuple[Array, Array]:
         """λ for each member, NaN where it has none; and why. Each is refined until two meshes agree."""
-        values, problems = np.full(len(parameters), np.nan), np.full(len(parameters), "", object)
+        values = np.full(len(parameters), np.nan)
+        problems = np.full(len(parameters), "", object)
         active = np.flatnonzero(~has_failed(parameters))
         ladder = [self.space.points]
         if self.coarsest_points < self.space.points:
@@ -50,7 +51,8 @@ class Solver:
             active = active[~settled & ~np.isnan(finer)]
             if not len(active):
                 break
-        values[active], problems[active] = np.nan, UNSETTLED
+        values[active] = np.nan
+        problems[active] = UNSETTLED
         return values, problems
 
     def of_replicates(self, model: Model, parameters: Array) -> tuple[Array, Array]:

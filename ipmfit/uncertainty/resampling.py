@@ -88,7 +88,8 @@ def draw_counts(random: np.random.Generator, units: Units, members: int) -> Arra
 
 
 def _draw_given(random: np.random.Generator, entry: Uncertain, members: int) -> Array:
-    mean, variance = entry.value, entry.se**2
+    mean = entry.value
+    variance = entry.se**2
     if entry.draw == "beta":
         trials = mean * (1 - mean) / variance - 1
         return random.beta(mean * trials, (1 - mean) * trials, members)

@@ -22,7 +22,9 @@ from ipmfit.uncertainty.intervals import Interval
 
 PARAMETERS, BOTH, BOTH_OVER_YEARS = "parameters", "both", "both_over_years"
 _ENTRIES, _MOST_ENTRIES = 15_000_000, 200_000_000  # of all conditions' kernels × replicates: usually, and at most
-_RUNS, _BURN_IN, _STEPS = 10, (20, 100), 20
+_RUNS = 10
+_BURN_IN = (20, 100)
+_STEPS = 20
 _STEPWISE_RUNS, _STEPWISE_STEPS = 2, 40
 _LEVELS_AT_FULL_EFFORT, _FEWEST_BY_LEVEL = 3, 50  # with more levels, the risk has fewer replicates
 _TOLERATED_FAILURES = 0.05
@@ -96,7 +98,8 @@ def replicate(
     if outlook is None or not (varying.has_trend or varying.has_many_conditions):
         return found
     resamples = resamples.first(_replicates_for_risk(len(resamples), outlook))
-    drawn, runs = resamples.states_drawn(varying), _STEPWISE_RUNS if varying.conditions.is_random else 1
+    drawn = resamples.states_drawn(varying)
+    runs = _STEPWISE_RUNS if varying.conditions.is_random else 1
     changes = summed_over_levels(
         varying.taking(resamples.years),
         outlook,
@@ -113,8 +116,11 @@ def _log_ratios(varying: Varying, resamples: Resamples, space: StateSpace) -> Ar
     The parameters' part is from a run of each beside one of the estimate, through the same steps. That of drawing the
     years again is the change in the weighted mean of the conditions' log growth.
     """
-    environment, members, drawn = varying.on(space), np.arange(len(resamples)), resamples.states_drawn(varying)
-    stable, worth = environment.dominant.stable[0], positive(environment.dominant.reproductive_value)[0]
+    environment = varying.on(space)
+    members = np.arange(len(resamples))
+    drawn = resamples.states_drawn(varying)
+    stable = environment.dominant.stable[0]
+    worth = positive(environment.dominant.reproductive_value)[0]
 
     def growth(of: Varying) -> Array:
         by_step = parameters_by_step(of, members, np.random.default_rng(resamples.seed), drawn, anywhere=True)
@@ -139,7 +145,8 @@ def _with_every_kernel(
         random = np.random.default_rng(resamples.seed)
         return np.asarray(log_growth(environment, random, runs=_RUNS, burn_in=burn_in, steps=_STEPS).mean(axis=1))
 
-    replicates, drawn = varying.taking(resamples.years), resamples.states_drawn(varying)
+    replicates = varying.taking(resamples.years)
+    drawn = resamples.states_drawn(varying)
     growth, mean_values = np.full((2, len(resamples)), np.nan)
     changes, constant_changes = [], []
     random = np.random.default_rng([resamples.seed, 1])

@@ -42,7 +42,8 @@ class Member:
 
 def shared_space(members: Sequence[Member], tolerance: float) -> StateSpace:
     """A mesh over all the members' bounds, refined until no member's λ moves by more than the tolerance."""
-    spaces, axes = [member.space for member in members], []
+    spaces = [member.space for member in members]
+    axes = []
     for alike in zip(*(space.axes for space in spaces), strict=True):
         lower, upper = min(axis.bounds[0] for axis in alike), max(axis.bounds[1] for axis in alike)
         corners = {size for axis in alike for size in (*axis.breaks, *axis.bounds) if lower < size < upper}
@@ -71,7 +72,8 @@ def shared_space(members: Sequence[Member], tolerance: float) -> StateSpace:
 
 def coarse_space(members: Sequence[Member], space: StateSpace) -> StateSpace:
     """A smaller mesh with all but the same λs, for what is resampled and has a larger error than that anyway."""
-    wanted, close = _growth_rates(members, space), None
+    wanted = _growth_rates(members, space)
+    close = None
     for rule in dict.fromkeys(("gauss-legendre", space.rule)):
         for points in (points for points in LADDER if _FEWEST_POINTS / 3 < points <= space.points):
             smaller = replace(space, rule=rule, points=points)

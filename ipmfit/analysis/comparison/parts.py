@@ -96,7 +96,8 @@ class Hybrids:
 
 def _apart_from(member: Member, other: Model, space: StateSpace) -> tuple[Model, Array]:
     """A rate that is fitted to all groups differs by its random effects, so they go into its coefficients."""
-    model, parameters = member.model_on(space), member.parameters
+    model = member.model_on(space)
+    parameters = member.parameters
     shared = {column: level for column, level in model.levels.items() if other.levels.get(column) == level}
     for column in (column for column in model.levels if column not in shared):
         parameters = model.at(parameters, column, model.levels[column])

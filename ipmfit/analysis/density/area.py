@@ -37,7 +37,8 @@ def area_in_words(analysis: Analysis, model: Model, census: pd.DataFrame | None)
 
 def on_the_models_area(start: Start, estimate: Demography, census: pd.DataFrame | None) -> Start:
     """The last census, scaled by what makes its individuals give the covariate that the census has for them."""
-    model, name = estimate.model, estimate.model.following[0]
+    model = estimate.model
+    name = estimate.model.following[0]
     if census is None or name not in census:
         return start
     rows = census[~census["recruit"] & census[name].notna()]

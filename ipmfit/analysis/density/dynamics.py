@@ -44,7 +44,8 @@ class Dynamics:
         """NaN from where a rate is not valid at that population; infinite once it is beyond counting."""
         if self.is_slow and len(counts) > len(self.demography.parameters):
             return np.concatenate([self.step(row[None]) for row in counts])
-        kernel, numbers = self.kernel_at(counts), counts.sum(axis=1, keepdims=True)
+        kernel = self.kernel_at(counts)
+        numbers = counts.sum(axis=1, keepdims=True)
         after = np.where(kernel.valid[:, None], kernel.advanced(counts), np.nan)
         return np.where(numbers > _TOO_MANY, np.inf, np.where(np.abs(numbers) < 1 / _TOO_MANY, 0, after))
 
@@ -59,7 +60,9 @@ class Dynamics:
     def jacobian(self, population: Array) -> Matrix:
         """At the fixed point that the parameters hold: K + (∂Kn/∂totals)(∂totals/∂n), which is of low rank."""
         demography = self.demography
-        model, space, places = demography.model, demography.space, demography.model.places("total")
+        model = demography.model
+        space = demography.space
+        places = demography.model.places("total")
         counts = population[:, None] * demography.kernel.dominant.stable
 
         def weights_at(parameters: Array) -> Array:
@@ -67,7 +70,9 @@ class Dynamics:
                 [total_weights(model, parameters, space, place, demography.changes) for place in places], axis=1
             )
 
-        weights, effects, knock_on = weights_at(demography.parameters), [], []
+        weights = weights_at(demography.parameters)
+        effects = []
+        knock_on = []
         for index, place in enumerate(places):
             step = _NUDGE * np.maximum(np.vecdot(np.abs(weights[:, index]), counts), 1e-300)[:, None]
             above, below = (

@@ -69,11 +69,23 @@ def long_run(demography: Demography, start: Start, steps: int) -> LongRun:
     start_counts = start.counts(demography)
     others = main.population * _OTHER_STARTS if main else start_counts.sum() * _OTHER_STARTS_WITHOUT_ONE
     rounded = dict.fromkeys(float(f"{number:.2g}") for number in others)
-    counts = np.vstack([start_counts, *(start_counts * number / start_counts.sum() for number in rounded if not np.isclose(number, start_counts.sum()))])
+    counts = np.vstack(
+        [
+            start_counts,
+            *(
+                start_counts * number / start_counts.sum()
+                for number in rounded
+                if not np.isclose(number, start_counts.sum())
+            ),
+        ]
+    )
     shown = len(counts)
     if main and not stable:
         counts = np.vstack(
-            [counts, main.population * (0.95 * demography.kernel.dominant.stable + 0.1 * start_counts / start_counts.sum())]
+            [
+                counts,
+                main.population * (0.95 * demography.kernel.dominant.stable + 0.1 * start_counts / start_counts.sum()),
+            ]
         )
     equilibria = [point.population for point in stable]
     numbers, fates = _follow(Dynamics(demography), counts, steps, crowding, equilibria)
@@ -91,11 +103,13 @@ def _follow(
     dynamics: Dynamics, counts: Array, steps: int, crowding: Crowding, equilibria: list[float]
 ) -> tuple[Array, list[Fate]]:
     """The numbers for the first steps, and the fates, for which each trajectory goes on until it is clear."""
-    numbers, fates = counts.sum(axis=1, keepdims=True), dict[int, Fate]()
+    numbers = counts.sum(axis=1, keepdims=True)
+    fates: dict[int, Fate] = {}
     last = max(steps, _STRETCH if dynamics.is_slow else _MOST_STEPS)
     while numbers.shape[1] <= steps or (len(fates) < len(counts) and numbers.shape[1] <= last):
         path = dynamics.run(counts, _STRETCH)
-        numbers, counts = np.hstack([numbers, path[:, 1:].sum(axis=2)]), path[:, -1]
+        numbers = np.hstack([numbers, path[:, 1:].sum(axis=2)])
+        counts = path[:, -1]
         for row, run in enumerate(path):
             if row not in fates and (fate := _clear_fate(dynamics, run, crowding, equilibria)):
                 fates[row] = fate
@@ -105,7 +119,8 @@ def _follow(
 def _points_of_no_return(crowding: Crowding) -> tuple[float, float]:
     """A violent cycle also passes through tiny and huge numbers. Beyond these two, a population cannot turn back."""
     scanned, growth = crowding.populations, crowding.growth
-    growing, shrinking = scanned[growth >= 0], scanned[~(growth > 0)]
+    growing = scanned[growth >= 0]
+    shrinking = scanned[~(growth > 0)]
     fewest = np.inf if not len(growing) else 0 if not growth[0] < 0 else growing[0] / 100
     most = 0 if not len(shrinking) else np.inf if not growth[-1] > 0 else shrinking[-1] * 100
     return fewest, most
@@ -134,7 +149,8 @@ def _period(path: Array) -> int:
     half = len(path) // 2
 
     def gap(period: int, steps: int) -> float:
-        later, earlier = path[-steps:], path[-steps - period : -period]
+        later = path[-steps:]
+        earlier = path[-steps - period : -period]
         return float((np.abs(later - earlier).sum(axis=1) / later.sum(axis=1)).max())
 
     swing = min(gap(1, half), 1)

@@ -68,7 +68,8 @@ def stability(demography: Demography) -> dict[str, Array]:
 
 def equilibrium_sensitivities(demography: Demography, scales: Array) -> Measured:
     """Of the equilibrium population, to each coefficient. `scales` set the step for one that is near zero."""
-    model, places = demography.model, reported_places(demography.model)
+    model = demography.model
+    places = reported_places(demography.model)
 
     def measure(batch: Demography) -> dict[str, Array]:
         values = batch.parameters[:, places]

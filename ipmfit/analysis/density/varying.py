@@ -59,10 +59,14 @@ def follow(runs: Runs, members: Array, space: StateSpace, start: Array, steps: i
 def _follow(
     runs: Runs, members: Array, space: StateSpace, start: Array, steps: int, random: np.random.Generator
 ) -> Numbers:
-    model, changes = runs.model, runs.varying.changes
-    kernel, before = None, np.zeros(0)
+    model = runs.model
+    changes = runs.varying.changes
+    kernel = None
+    before = np.zeros(0)
     counts = np.tile(start, (len(members), 1))
-    everyone, sized, fault = [counts.sum(axis=1)], [counts[:, space.sized].sum(axis=1)], None
+    everyone = [counts.sum(axis=1)]
+    sized = [counts[:, space.sized].sum(axis=1)]
+    fault = None
     with np.errstate(all="ignore"):
         for met in islice(runs.parameters(members, random), steps):
             parameters = at_population(model, met, space, np.where(np.isnan(counts), start, counts), changes)
@@ -81,7 +85,8 @@ def _follow(
 
 def _next_kernel(runs: Runs, kernel: Kernel, before: Array, parameters: Array) -> Kernel:
     """A distribution whose parameters are those of the step `before` keeps its chances."""
-    model, changes = runs.model, runs.varying.changes
+    model = runs.model
+    changes = runs.varying.changes
     changed = [model.keys[place] for place in np.flatnonzero((parameters != before).any(axis=0))]
     if any(key.kind == "share" for key in changed):
         return build_kernel(model, parameters, kernel.space, changes)

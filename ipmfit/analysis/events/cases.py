@@ -49,7 +49,8 @@ class Case:
 
 def cases_of(year: Year, values: RateValues, kernel: Kernel) -> list[Case]:
     """`values` are at the states of the year's stage, and have no level of any factor yet."""
-    model, cases = values.model, []
+    model = values.model
+    cases = []
     for levels, share in model.mixture(values.parameters, *year.names):
         within = RateValues(model, values.parameters, values.at, levels, values.changes)
         for outcomes, chance in year.chances(within):

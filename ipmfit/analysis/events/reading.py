@@ -29,7 +29,8 @@ _MOST_MIXES = 30
 
 
 def read_events(model: Model, estimate: Array, changes: Sequence[Change] = ()) -> Events:
-    space, events = StateSpace.of(model, "midpoint", _POINTS, "renormalise"), {}
+    space = StateSpace.of(model, "midpoint", _POINTS, "renormalise")
+    events = {}
     for stage in space.stages:
         paths = [path for path in model.paths if path.source == stage]
         mixes = list(model.mixture(estimate[None], *(name for path in paths for name in path.names)))[:_MOST_MIXES]
@@ -43,7 +44,10 @@ class _Reader:
     """`tried` has the rates over the stage's states, for each combination of the model's factors."""
 
     def __init__(self, stage: str, paths: list[Path], tried: list[RateValues]) -> None:
-        self.stage, self.paths, self.tried, self.model = stage, paths, tried, tried[0].model
+        self.stage = stage
+        self.paths = paths
+        self.tried = tried
+        self.model = tried[0].model
         self.written = {path: tuple(factors_in(parse(path.rate, rate=True), tried[0])) for path in paths}
         self.survival = {path: factors for path, factors in self.written.items() if path.kind == "survival"}
         self.assumed: list[str] = []
@@ -194,7 +198,8 @@ def _are_possible(year: Year, outcomes: Outcomes, rates: dict[Path, Array]) -> b
 
 def _tied(factors: Product, events: set[str]) -> Product:
     """Only where a path first names it: `survival * survival` is two years' worth."""
-    waiting, result = set(events), []
+    waiting = set(events)
+    result = []
     for factor in factors:
         result.append(replace(factor, tied=factor.name in waiting))
         waiting.discard(factor.name)

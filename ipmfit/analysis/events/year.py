@@ -50,7 +50,8 @@ class Year:
         """Each way in which the events can turn out, and its chance."""
         for combination in product((0.0, 1.0), repeat=len(self.events)):
             happened = {event.name: np.full((1, 1), x) for event, x in zip(self.events, combination, strict=True)}
-            outcomes, chance = Outcomes(values, happened), np.ones((1, 1))
+            outcomes = Outcomes(values, happened)
+            chance = np.ones((1, 1))
             for event, outcome in zip(self.events, combination, strict=True):
                 probability = outcomes.chance_of(event)
                 chance = chance * (probability if outcome else 1 - probability)
@@ -103,7 +104,8 @@ class Outcomes:
         """A count that a scenario has changed no longer has its fitted family."""
         if not brood.count:
             return None
-        name, family = brood.count[0].name, family_of(brood.count[0], self.values.model)
+        name = brood.count[0].name
+        family = family_of(brood.count[0], self.values.model)
         if family in COUNT_FAMILIES and not any(change.rate == name for change in self.values.changes):
             return Count(family, self.rates.distribution(name).components[0].values)
         return Count("poisson", (np.maximum(self.product(brood.count), 0),))

@@ -24,9 +24,11 @@ def life_table(demography: Demography) -> pd.DataFrame:
     ):
         cohorts.append((cohort := lifetimes.survival.times(cohort))[0])
     counts = np.array(cohorts)
-    alive, sized = counts.sum(axis=1), counts[:, space.sized]
+    alive = counts.sum(axis=1)
+    sized = counts[:, space.sized]
     with np.errstate(all="ignore"):
-        fertility, mean_size = counts @ offspring / alive, sized @ space.values(SIZE)[space.sized] / sized.sum(axis=1)
+        fertility = counts @ offspring / alive
+        mean_size = sized @ space.values(SIZE)[space.sized] / sized.sum(axis=1)
     if len(space.meshes) > 1:  # their sizes may be of different things
         mean_size = np.full(len(counts), np.nan)
     columns = {"age": np.arange(len(counts)), "survivorship": alive, "fertility": fertility, "mean_size": mean_size}

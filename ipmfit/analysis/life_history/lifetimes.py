@@ -88,6 +88,7 @@ def life_expectancy(lifetimes: Lifetimes, start: Array | None = None) -> tuple[A
     The mean is 1ᵀN, and the mean square 1ᵀ(2N² − N). With `start`, the variance includes that between states.
     """
     ones = np.ones(lifetimes.survival.shape)
-    mean, later = lifetimes.total(ones, start), lifetimes.total(lifetimes.visits.left_times(ones), start)
+    mean = lifetimes.total(ones, start)
+    later = lifetimes.total(lifetimes.visits.left_times(ones), start)
     with np.errstate(invalid="ignore"):
         return mean, np.where(np.isinf(mean), np.inf, np.maximum(2 * later - mean - mean**2, 0))

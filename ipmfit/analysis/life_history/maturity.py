@@ -42,7 +42,9 @@ def _flowers_in(year: Year, model: Model) -> bool:
 
 def _flowered(case: Case, model: Model) -> Array:
     """Having first survived, if the path to offspring says so, as in `survival * flowering * seeds`."""
-    year, outcomes, flowered = case.year, case.outcomes, np.zeros((1, 1))
+    year = case.year
+    outcomes = case.outcomes
+    flowered = np.zeros((1, 1))
     if not _flowers_in(year, model):
         return flowered
     of_survival = {factor.name for factors in year.survival.values() for factor in factors if factor.tied}

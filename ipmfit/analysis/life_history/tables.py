@@ -30,8 +30,10 @@ def newborn_quantities(demography: Demography) -> dict[str, Array]:
 
 
 def life_history_by_size(demography: Demography) -> pd.DataFrame:
-    cells, (lives, chance) = demography.cells, before_reproducing(demography)
-    (mean, variance), first = life_expectancy(demography.lifetimes), lives.waiting(chance)
+    cells = demography.cells
+    (lives, chance) = before_reproducing(demography)
+    (mean, variance) = life_expectancy(demography.lifetimes)
+    first = lives.waiting(chance)
     return cells.table(
         {},
         life_expectancy=cells.averaged(mean),

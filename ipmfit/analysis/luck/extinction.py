@@ -39,7 +39,8 @@ def lasting_chance(demography: Demography) -> Array:
 def _one_year(demography: Demography, lasts: Array) -> tuple[Array, Rates]:
     """f(u), and its slope in the u of where each flow leads."""
     success = on_arrival(demography.kernel, lasts)
-    after, slopes = np.zeros(lasts.shape), Rates()
+    after = np.zeros(lasts.shape)
+    slopes = Rates()
     for case in demography.cases:
         itself = sum((rate * success[flow] for flow, rate in case.survival.items()), np.zeros((1, 1)))
         parts = [(itself, np.ones((1, 1)), case.survival)]

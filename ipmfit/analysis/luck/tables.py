@@ -49,7 +49,8 @@ def extinction_quantities(demography: Demography, start: Start, acceptable: floa
 
 
 def luck_by_size(demography: Demography) -> pd.DataFrame:
-    cells, worth = demography.cells, demography.kernel.dominant.reproductive_value
+    cells = demography.cells
+    worth = demography.kernel.dominant.reproductive_value
     return cells.table(
         {},
         extinction_probability=cells.averaged(1 - lasting_chance(demography)),

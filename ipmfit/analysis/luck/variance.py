@@ -27,7 +27,8 @@ def contribution_variance(demography: Demography, of_survivor: Array, of_offspri
         variance = _weighted(case.survival, second) - total**2
         for brood in case.broods:
             brood_mean, brood_square = _moments(brood, first, second)
-            total, variance = total + brood_mean, variance + brood_square - brood_mean**2
+            total = total + brood_mean
+            variance = variance + brood_square - brood_mean**2
         span = demography.space.span(case.year.stage)
         mean[:, span] += case.chance * total
         square[:, span] += case.chance * (variance + total**2)
@@ -58,7 +59,8 @@ def lifetime_offspring(demography: Demography) -> tuple[Array, Array]:
     lifetimes, born = demography.lifetimes, demography.newborns
     ones = np.ones(born.shape)
     yearly = demography.kernel.reproduction.left_times(ones)
-    to_come, mean = lifetimes.visits.left_times(yearly), lifetimes.total(yearly, born)
+    to_come = lifetimes.visits.left_times(yearly)
+    mean = lifetimes.total(yearly, born)
     at_birth = np.vecdot(born, (to_come - mean[:, None]) ** 2)
     later = np.vecdot(born, lifetimes.visits.left_times(contribution_variance(demography, to_come, ones)))
     return mean, np.where(np.isinf(mean), np.inf, at_birth + later)

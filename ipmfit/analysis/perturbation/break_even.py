@@ -70,10 +70,12 @@ def _factored_surplus(whole: Factored) -> Array:
     if blocks is None or not births.flows:
         return dominant_value(whole) - 1
     lives = blocks.resolvent(1)
-    generation, r0 = births.times(np.ones(whole.shape)), np.zeros(whole.shape[0])
+    generation = births.times(np.ones(whole.shape))
+    r0 = np.zeros(whole.shape[0])
     for _ in range(_MOST_GENERATIONS):
         generation = births.times(lives.times(generation / np.maximum(generation.sum(axis=1, keepdims=True), 1e-300)))
-        before, r0 = r0, generation.sum(axis=1)
+        before = r0
+        r0 = generation.sum(axis=1)
         if not (lives.converges & (np.abs(r0 - before) > 1e-8 * r0)).any():
             return np.where(lives.converges, 1 - 2 / (1 + r0), 1)
     return dominant_value(whole) - 1
@@ -101,7 +103,10 @@ def _nearest_root(
     active = np.isnan(root) & (np.abs(there - at_zero) > 1e-13)
     direction = np.sign(-at_zero * (there - at_zero) * probe)
     limit = np.where(direction > 0, highest, lowest)
-    old, old_value, new, new_value = np.zeros(len(root)), at_zero, probe, there
+    old = np.zeros(len(root))
+    old_value = at_zero
+    new = probe
+    new_value = there
     behind = direction * probe < 0
     old, old_value, new, new_value = np.where(
         behind, [new, new_value, old, old_value], [old, old_value, new, new_value]
@@ -116,14 +121,16 @@ def _nearest_root(
             & ~between
             & ~((direction * (trial - new) > 0) & np.isfinite(trial) & (np.abs(limit - new) > 1e-6))
         )
-        root[found], root[hopeless] = trial[found], direction[hopeless] * np.inf
+        root[found] = trial[found]
+        root[hopeless] = direction[hopeless] * np.inf
         if not (active := active & ~found & ~hopeless).any():
             break
         furthest = np.minimum(direction * limit, 1 + 10 * np.abs(new))
         trial = np.where(between, trial, direction * np.minimum(direction * trial, furthest))
         value = function(np.where(active, trial, 0))
         limit = np.where(invalid := np.isnan(value), (trial + new) / 2, limit)
-        same_side, shrink = between & (value * new_value > 0), 1 - value / new_value
+        same_side = between & (value * new_value > 0)
+        shrink = 1 - value / new_value
         kept = np.where(same_side, [old, old_value * np.where(shrink > 0, shrink, 0.5)], [new, new_value])
         old, old_value, new, new_value = np.where(
             invalid | ~active, [old, old_value, new, new_value], [*kept, trial, value]

@@ -27,7 +27,8 @@ class Scenario:
 
     def applied(self, model: Model, parameters: Array, strength: Array | None = None) -> tuple[Array, list[Change]]:
         """The parameters and the changes to build a kernel with. At a strength of 2, each change is twice as large."""
-        changes, changed = [], parameters.copy()
+        changes = []
+        changed = parameters.copy()
         for change in self.changes:
             if strength is not None:
                 times = strength[:, None]
@@ -46,7 +47,8 @@ def _named_numbers(model: Model) -> dict[str, int]:
 
 
 def scenario_of(name: str, entries: Sequence[ChangeSpec], demography: Demography) -> Scenario:
-    model, changes = demography.model, []
+    model = demography.model
+    changes = []
     for entry in entries:
         try:
             _check(entry, model)
@@ -76,11 +78,14 @@ def _check(entry: ChangeSpec, model: Model) -> None:
 
 def scenario_notices(scenario: Scenario, demography: Demography) -> list[Notice]:
     """Where a change is not what the user wrote: it meets a cap, or it applies to no size."""
-    model, space, notices = demography.model, demography.space, []
+    model = demography.model
+    space = demography.space
+    notices = []
     parameters, changes = scenario.applied(model, demography.parameters)
     all_sizes = space.values(SIZE)[space.sized]
     for index, change in enumerate(changes):
-        subject, text = f"In the scenario `{scenario.name}`, `{change.rate}`", source(Name(change.rate))
+        subject = f"In the scenario `{scenario.name}`, `{change.rate}`"
+        text = source(Name(change.rate))
         if not Change(change.rate, 0, 1, change.above, change.below).applied(np.zeros(1), all_sizes).any():
             lower, upper = space.bounds
             finding = f"{subject} changes at no size: the model's sizes run from {lower:.4g} to {upper:.4g}."
@@ -93,7 +98,8 @@ def scenario_notices(scenario: Scenario, demography: Demography) -> list[Notice]
                 for last in (change, free)
             )
         if (cut := np.abs(kept - wanted) > 1e-9).any():
-            sizes, worst = np.sort(all_sizes[cut]).round(12), np.argmax(np.where(cut, np.abs(kept - wanted), 0))
+            sizes = np.sort(all_sizes[cut]).round(12)
+            worst = np.argmax(np.where(cut, np.abs(kept - wanted), 0))
             share = demography.kernel.dominant.stable[0, : len(cut)][cut].sum()
             finding = (
                 f"{subject} would reach {wanted[worst]:.3g}, and is held at {int(wanted[worst] > kept[worst])} for "

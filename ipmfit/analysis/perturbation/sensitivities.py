@@ -26,8 +26,11 @@ class Sensitivities:
     """Results by state are members × states, and are shares: they sum to the total for all sizes."""
 
     def __init__(self, demography: Demography) -> None:
-        self.demography, self.model, self.space = demography, demography.model, demography.space
-        self.kernel, self.found = demography.kernel, demography.kernel.dominant
+        self.demography = demography
+        self.model = demography.model
+        self.space = demography.space
+        self.kernel = demography.kernel
+        self.found = demography.kernel.dominant
         self._worth = [self._arriving(flow) for flow in self.kernel.flows]
 
     def of_path(self, name: str) -> Array:
@@ -40,7 +43,8 @@ class Sensitivities:
 
     def of_rate(self, name: str) -> tuple[Array, Array]:
         """The sensitivity and the elasticity by state. For a distribution, they are to a shift in its mean."""
-        demography, parameters = self.demography, self.demography.parameters
+        demography = self.demography
+        parameters = self.demography.parameters
         values = np.nan_to_num(rate_values(demography, name), posinf=0, neginf=0)
         scale = np.vecdot(np.abs(values), self.found.stable)[:, None]
         scale = np.where(scale > 0, scale, 1)
@@ -59,7 +63,8 @@ class Sensitivities:
 
     def of_parameter(self, place: int, scale: float = 0.0) -> Array:
         """∂λ/∂θ for each member. The step is a small share of the parameter, or of `scale` if that is larger."""
-        demography, key = self.demography, self.model.keys[place]
+        demography = self.demography
+        key = self.model.keys[place]
         moves = np.zeros(demography.parameters.shape)
         sizes = np.maximum(np.abs(demography.parameters[:, place]), scale)
         moves[:, place] = np.where(sizes > 0, sizes, 1)
@@ -114,8 +119,11 @@ def threshold_sensitivities(demography: Demography) -> dict[int, float]:
 
     No node feels a small move of a jump, so the mesh's panels are moved with it.
     """
-    model, estimate, space = demography.model, demography.parameters[0], demography.space
-    places, found = model.places("parameter", "statistic"), dict[int, float]()
+    model = demography.model
+    estimate = demography.parameters[0]
+    space = demography.space
+    places = model.places("parameter", "statistic")
+    found: dict[int, float] = {}
     panels = replace(space, rule="gauss-legendre", points=max(space.points, 131 if space.form == "dense" else 60))
     usual = with_model_breaks(panels, model, estimate) if places else panels.without_breaks()
     for place in places if usual != panels.without_breaks() else ():

@@ -12,8 +12,11 @@ def surface_table(kernel: Kernel) -> pd.DataFrame:
 
     So a small change δk moves λ by the integral of s δk, and e integrates to 1. End classes and stages have width 1.
     """
-    cells, found = Cells(kernel.space, kernel.dominant.stable[0]), kernel.dominant
-    stable, worth, count = found.stable[0], found.reproductive_value[0], len(cells.firsts)
+    cells = Cells(kernel.space, kernel.dominant.stable[0])
+    found = kernel.dominant
+    stable = found.stable[0]
+    worth = found.reproductive_value[0]
+    count = len(cells.firsts)
     members = cells.of_state == np.arange(count)[:, None]
     # These have a row for each cell that individuals come from.
     shares = [

@@ -72,14 +72,16 @@ def rate_sensitivities_by_size(demography: Demography) -> pd.DataFrame:
 
 
 def coefficient_labels(demography: Demography) -> dict[str, list[object]]:
-    keys, places = demography.model.keys, reported_places(demography.model)
+    keys = demography.model.keys
+    places = reported_places(demography.model)
     labels: dict[str, list[object]] = {"rate": [keys[p].rate for p in places], "term": [keys[p].term for p in places]}
     return labels | {"value": list(demography.parameters[0, places])}
 
 
 def coefficient_sensitivities(demography: Demography, scales: Array) -> Measured:
     """`scales` are the parameters' standard errors, which set the step for one that is near zero."""
-    places, thresholds = reported_places(demography.model), threshold_sensitivities(demography)
+    places = reported_places(demography.model)
+    thresholds = threshold_sensitivities(demography)
 
     def with_elasticities(batch: Demography, slopes: Array) -> dict[str, Array]:
         return {
@@ -88,7 +90,8 @@ def coefficient_sensitivities(demography: Demography, scales: Array) -> Measured
         }
 
     def measure(batch: Demography) -> dict[str, Array]:
-        found, unknown = Sensitivities(batch), np.full(len(batch.parameters), np.nan)
+        found = Sensitivities(batch)
+        unknown = np.full(len(batch.parameters), np.nan)
         slopes = [unknown if place in thresholds else found.of_parameter(place, scales[place]) for place in places]
         return with_elasticities(batch, np.stack(slopes, axis=1))
 

@@ -34,7 +34,9 @@ class Start:
 
     def counts(self, demography: Demography, *, smooth: bool = True) -> Array:
         """Members × states. With `smooth`, they integrate smooth functions closely, and some may be below zero."""
-        population, space, stable = self.population, demography.space, demography.kernel.dominant.stable
+        population = self.population
+        space = demography.space
+        stable = demography.kernel.dominant.stable
         if isinstance(population, str):
             shares = demography.newborns if population == "newborns" else stable
             return np.where(np.isnan(shares), stable, shares) * (self.individuals or _DEFAULT_INDIVIDUALS)
@@ -130,7 +132,8 @@ def start_by_class(start: Start, demography: Demography) -> Array:
     assert isinstance(population, Population)
     sized = []
     for stage, mesh in space.meshes.items():
-        limits, inside = class_limits(mesh), population.in_stage(stage)
+        limits = class_limits(mesh)
+        inside = population.in_stage(stage)
         sizes = np.clip(population.sizes[inside], limits[0], limits[-1])
         sized.append(np.histogram(sizes, limits, weights=population.counts[inside])[0])
     in_stages = space.summed_by_size(Start(population).counts(demography))[:, space.by_size.sized.stop :]
@@ -140,7 +143,8 @@ def start_by_class(start: Start, demography: Demography) -> Array:
 
 def stable_by_class(kernel: Kernel) -> Array:
     """From the distribution functions of one step's arrivals, so that it does not matter where the nodes are."""
-    space, stable = kernel.space, kernel.dominant.stable
+    space = kernel.space
+    stable = kernel.dominant.stable
     sized = {stage: np.zeros((len(stable), len(class_limits(mesh)) - 1)) for stage, mesh in space.meshes.items()}
     for flow in kernel.flows:
         if (move := flow.size_move) is None:

@@ -46,12 +46,15 @@ class Population:
         return counts
 
     def _in(self, stage: str, space: StateSpace, smooth: bool) -> Array:
-        shape, widths = space.shape(stage), space.widths[space.span(stage)].reshape(space.shape(stage))
+        shape = space.shape(stage)
+        widths = space.widths[space.span(stage)].reshape(space.shape(stage))
         if stage in space.discrete_stages:
             return np.asarray(self.stages.get(stage, 0) * widths / widths.sum())
-        inside, meshes = self.in_stage(stage), space.trait_meshes | {SIZE: space.meshes[stage]}
+        inside = self.in_stage(stage)
+        meshes = space.trait_meshes | {SIZE: space.meshes[stage]}
         known = {axis: values[inside] for axis, values in (self.others | {SIZE: self.sizes}).items()}
-        places, weights = np.zeros((inside.sum(), 1), int), self.counts[inside, None]
+        places = np.zeros((inside.sum(), 1), int)
+        weights = self.counts[inside, None]
         for axis, length in zip(space.grid(stage), shape, strict=True):
             if axis == AGE and axis in known:
                 places = places * length + np.minimum(known[AGE], length - 1).astype(int)[:, None]
@@ -99,7 +102,8 @@ class Population:
 def _neighbours(mesh: Mesh, values: Array, smooth: bool) -> tuple[Array, Array]:
     """The classes around each value, and its share in each: two that keep its mean, or four by Lagrange's weights."""
     lower, upper_share = mesh.between(values)
-    classes, shares = np.column_stack([lower, lower + 1]), np.column_stack([1 - upper_share, upper_share])
+    classes = np.column_stack([lower, lower + 1])
+    shares = np.column_stack([1 - upper_share, upper_share])
     nodes = mesh.values
     if not smooth or mesh.whole_numbers or len(nodes) < 4:
         return classes, shares
@@ -109,7 +113,8 @@ def _neighbours(mesh: Mesh, values: Array, smooth: bool) -> tuple[Array, Array]:
     cubic = (panels[:, 0] == panels[:, -1]) & (nodes[0] < values) & (values < nodes[-1])
     classes[cubic] = around = around[cubic]
     for place in range(4):
-        node, others = nodes[around[:, [place]]], nodes[np.delete(around, place, axis=1)]
+        node = nodes[around[:, [place]]]
+        others = nodes[np.delete(around, place, axis=1)]
         shares[cubic, place] = np.prod((values[cubic, None] - others) / (node - others), axis=1)
     return classes, shares
 
@@ -119,7 +124,8 @@ def with_hidden_stages(counts: Array, stable: Array, space: StateSpace, hidden: 
 
     `stable` may have a row for each member of a batch.
     """
-    filled, sized = np.array(np.broadcast_to(counts, stable.shape)), space.sized
+    filled = np.array(np.broadcast_to(counts, stable.shape))
+    sized = space.sized
     share = stable[..., sized].sum(axis=-1, keepdims=True)
     for span in map(space.span, hidden):
         filled[..., span] = (
@@ -139,7 +145,8 @@ def last_census(transitions: pd.DataFrame, space: StateSpace, among: Array | Non
         is_last &= among
     weights = is_last + _uncounted_recruits(transitions, is_last)
     rows, weights = transitions[weights > 0], weights[weights > 0]
-    recruit, survival = _numbers(rows, "recruit") == 1, _numbers(rows, "survival")
+    recruit = _numbers(rows, "recruit") == 1
+    survival = _numbers(rows, "survival")
     alive = (survival == 1) | recruit | (np.isnan(survival) & ~np.isnan(_numbers(rows, "size_next")))
     states = {}
     for axis in (SIZE, *space.trait_meshes):
@@ -155,7 +162,8 @@ def _uncounted_recruits(transitions: pd.DataFrame, is_last: Array) -> Array:
 
     The recruits of those years stand in for them. This gives the weight of each row.
     """
-    recruit, counted = _numbers(transitions, "recruit") == 1, _numbers(transitions, COUNTED) != 0
+    recruit = _numbers(transitions, "recruit") == 1
+    counted = _numbers(transitions, COUNTED) != 0
     return np.asarray(recruit * np.sum(is_last & ~counted & ~recruit) / max(np.sum(counted & ~recruit), 1))
 
 
@@ -206,7 +214,8 @@ def _stages_named(rows: pd.DataFrame, column: str, space: StateSpace) -> Array:
 
 def given_population(classes: Sequence[StartClass], space: StateSpace) -> Population:
     """A stage that is not listed is empty."""
-    parts, stages = [pd.DataFrame({SIZE: [], "count": []})], dict.fromkeys(space.discrete_stages, 0.0)
+    parts = [pd.DataFrame({SIZE: [], "count": []})]
+    stages = dict.fromkeys(space.discrete_stages, 0.0)
     for number, entry in enumerate(classes, 1):
         try:
             stage = _stage_of(entry, space, with_ages=any(other.age is not None for other in classes))

@@ -48,7 +48,8 @@ def projection(demography: Demography, start: Start, steps: int) -> Measured:
     def measure(batch: Demography) -> dict[str, Array]:
         return {"population": np.maximum(_path(batch, start, steps).sum(axis=2), 0)}
 
-    ahead, first = np.arange(steps + 1), start.counts(demography).sum()
+    ahead = np.arange(steps + 1)
+    first = start.counts(demography).sum()
     if_stable = first * demography.kernel.dominant.value**ahead
     if demography.model.density_dependent:
         if_stable[:] = np.nan
@@ -58,7 +59,8 @@ def projection(demography: Demography, start: Start, steps: int) -> Measured:
 
 
 def projection_by_size(demography: Demography, start: Start, steps: int) -> pd.DataFrame:
-    cells, shown = demography.cells, [*(step for step in _SHOWN_STEPS if step < steps), steps]
+    cells = demography.cells
+    shown = [*(step for step in _SHOWN_STEPS if step < steps), steps]
     counts = np.maximum(_path(demography, start, steps)[0, shown], 0)
     counts[0] = start.counts(demography, smooth=False)[0]
     return cells.table({"step": shown}, density=cells.density(counts))
@@ -66,7 +68,8 @@ def projection_by_size(demography: Demography, start: Start, steps: int) -> pd.D
 
 def size_classes(demography: Demography, start: Start) -> pd.DataFrame:
     """What `distance_from_stable` compares."""
-    space, rows = demography.space, []
+    space = demography.space
+    rows = []
     for stage, mesh in space.meshes.items():
         rows += [(stage, lower, upper) for lower, upper in pairwise(class_limits(mesh))]
     rows += [(stage, np.nan, np.nan) for stage in space.discrete_stages]

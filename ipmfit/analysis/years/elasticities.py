@@ -39,10 +39,12 @@ class Perturbations:
         conditions = environment.conditions
         if conditions.rule.in_order:
             met = np.arange(len(conditions)).reshape(conditions.stretches or 1, -1)
-            shares, values = around_cycle(environment), around_cycle(environment, left=True)
+            shares = around_cycle(environment)
+            values = around_cycle(environment, left=True)
         else:
             met, shares, values = _simulated(environment, random)
-        self._runs, self._met = len(met), met.ravel()
+        self._runs = len(met)
+        self._met = met.ravel()
         self._values, shares = values.reshape(1, met.size, -1), shares.reshape(1, met.size, -1)
         self._shares = shares / np.vecdot(self._values, environment.times(shares, self._met))[..., None]
 
@@ -60,7 +62,8 @@ def _simulated(environment: Environment, random: np.random.Generator) -> tuple[A
     shares, met = zip(*islice(walk, burn_in, burn_in + _STEPS + 1), strict=True)
     # The steps that follow the stretch are there for the reproductive value to forget its start.
     afterwards = [conditions for _, conditions in islice(walk, burn_in + 1)]
-    values, later = np.ones_like(shares[0]), list[Array]()
+    values = np.ones_like(shares[0])
+    later: list[Array] = []
     for conditions in reversed([*met[1:], *afterwards]):
         later = [values[0], *later[: _STEPS - 1]]
         values = scaled_to_one(environment.times(values, conditions, left=True))[0]
@@ -69,7 +72,8 @@ def _simulated(environment: Environment, random: np.random.Generator) -> tuple[A
 
 def stochastic_elasticities(varying: Varying, space: StateSpace, random: np.random.Generator) -> Iterator[Elasticity]:
     """To each path, which sum to 1; and to each rate that is a number, as if it rose by the same share in all years."""
-    model, environment = varying.model, varying.on(space)
+    model = varying.model
+    environment = varying.on(space)
     perturbations = Perturbations(environment, random)
 
     def summed(kind: str, name: str, by_run: Array, to_mean: float = np.nan) -> Elasticity:

@@ -38,14 +38,16 @@ class Environment:
     def times(self, counts: Array, met: Array, *, left: bool = False) -> Array:
         """K n for each run, or vᵀK. `met` has the condition of each run, for each member or for all alike."""
         kernels = self.kernels
-        (members, states), met = self.shape, np.atleast_2d(met)
+        (members, states) = self.shape
+        met = np.atleast_2d(met)
         order = np.argsort(met[0], kind="stable")
         conditions, starts = np.unique(met[0][order], return_index=True)
         if isinstance(kernels, np.ndarray):
             kernels = kernels if left else kernels.swapaxes(2, 3)
             if len(met) > 1 or counts.size * states < _ENTRIES_PER_CALL * len(conditions):
                 return (counts[:, :, None] @ kernels[met, np.arange(members)[:, None]])[:, :, 0]
-        grouped, after = counts[:, order], np.empty(counts.shape)
+        grouped = counts[:, order]
+        after = np.empty(counts.shape)
         for condition, start, stop in zip(conditions, starts, [*starts[1:], None], strict=True):
             runs = grouped[:, start:stop]
             if isinstance(kernels, np.ndarray):

@@ -16,7 +16,8 @@ from ipmfit.types import Array
 
 _FORGOTTEN = 1e-3
 _STEPS_TO_FORGET = (5, 1000)
-_RUNS, _STEPS = 200, (100, 500)
+_RUNS = 200
+_STEPS = (100, 500)
 _WORK = 1e9  # entries of the kernel × runs × steps
 _STEPS_REMEMBERED = 10
 _SETTLED, _MOST_CYCLE_STEPS = 1e-10, 20_000
@@ -26,9 +27,11 @@ def steps_to_forget(environment: Environment) -> int:
     """How long it takes until the size distribution no longer depends on where it started."""
     stable = environment.dominant.stable
     shares = scaled_to_one(np.ones_like(stable))[0]
-    steps, (fewest, most) = 0, _STEPS_TO_FORGET
+    steps = 0
+    (fewest, most) = _STEPS_TO_FORGET
     while steps < most and np.abs(shares - stable).sum(axis=1).max() >= _FORGOTTEN:
-        shares, steps = scaled_to_one(environment.mean.times(shares))[0], steps + 1
+        shares = scaled_to_one(environment.mean.times(shares))[0]
+        steps = steps + 1
     return max(steps, fewest)
 
 

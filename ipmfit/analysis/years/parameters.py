@@ -32,7 +32,8 @@ def parameters_by_year(
     A year's sums are multiplied by the number of years. A ratio of sums is the same for that, and any other
     expression stays on the scale of the whole census.
     """
-    model, found = pooled.model, ByYear({}, defaultdict(list))
+    model = pooled.model
+    found = ByYear({}, defaultdict(list))
     establishing = [key.rate for key in model.keys if key.term == RECRUITS]
     sums = [place for place in model.places("statistic") if model.keys[place].term.startswith("sum(")]
     kept = _statistics(model, set(establishing))
@@ -59,7 +60,8 @@ def _statistics(model: Model, rates: set[str]) -> list[int]:
 
 def _pool_undefined(pooled: Member, in_year: Array) -> list[str]:
     """Puts back the sums of all years where those of one give no number, and says for which rates."""
-    model, fallen = pooled.model, []
+    model = pooled.model
+    fallen = []
     given = [(name, name, [name]) for name, rate in model.rates.items() if isinstance(rate, Given)]
     paths = [(LIFE_CYCLE, path.rate, [LIFE_CYCLE, *free_names(path.rate)]) for path in model.paths]
     for name, expression, names in given + paths:

@@ -40,11 +40,13 @@ class Observed:
 
     def growth(self, survivors: float, recruits: float) -> float:
         """Survivors per individual of known fate, plus recruits per individual at the start."""
-        followed, start = np.sum(~np.isnan(self.survival)), np.sum(~self.recruit)
+        followed = np.sum(~np.isnan(self.survival))
+        start = np.sum(~self.recruit)
         return float(survivors / followed + (recruits / start if self.has_recruits else 0)) if followed else np.nan
 
     def counts(self) -> dict[str, float]:
-        survivors, recruits = int(np.sum(self.survival == 1)), int(self.recruit.sum())
+        survivors = int(np.sum(self.survival == 1))
+        recruits = int(self.recruit.sum())
         return {
             "start": int(np.sum(~self.recruit)),
             "lost": int(self.lost.sum()),
@@ -57,15 +59,15 @@ class Observed:
 
 def predict(kernel: Kernel, model: Model, seen: Observed) -> tuple[dict[str, float], pd.DataFrame]:
     """The predicted numbers, and the sizes at the end in bins. An individual with no size is taken to be average."""
-    space, sized = kernel.space, kernel.space.sized
+    space = kernel.space
+    sized = kernel.space.sized
 
-    everyone, known = at_start(seen.rows, space), ~np.isnan(seen.survival)
+    everyone = at_start(seen.rows, space)
+    known = ~np.isnan(seen.survival)
     followed = everyone if known.sum() == np.sum(~seen.recruit) else at_start(seen.rows[known], space)
     stable = kernel.dominant.stable[0]
-    start, hidden = (
-        everyone.spread_like(everyone.interpolated(space), stable, space),
-        _before_recruitment(model) - set(everyone.stages),
-    )
+    start = everyone.spread_like(everyone.interpolated(space), stable, space)
+    hidden = _before_recruitment(model) - set(everyone.stages)
     waiting = with_hidden_stages(start, kernel.dominant.stable[0], space, hidden) - start if hidden else 0 * start
     surviving = kernel.survival.times(followed.spread_like(followed.interpolated(space), stable, space)[None])[0]
     arriving = (kernel.reproduction.times(start[None]) + kernel.K.times(waiting[None]))[0, sized]
@@ -77,12 +79,14 @@ def predict(kernel: Kernel, model: Model, seen: Observed) -> tuple[dict[str, flo
     (mesh,) = space.meshes.values()
 
     # Not everyone was measured at the end, so each kind is predicted in the share that was.
-    measured, kinds = ~np.isnan(seen.size_next), (seen.survival == 1, seen.recruit)
+    measured = ~np.isnan(seen.size_next)
+    kinds = (seen.survival == 1, seen.recruit)
     shares = [measured[kind].mean() if kind.any() else 1.0 for kind in kinds]
     of_survivors = surviving[sized] * surviving.sum() / max(surviving[sized].sum(), 1e-300)
     expected = np.maximum(shares[0] * of_survivors + shares[1] * seen.has_recruits * arriving, 0)
     expected = expected.reshape(-1, len(mesh)).sum(axis=0)
-    sizes, limits = seen.size_next[measured & (kinds[0] | kinds[1])], np.linspace(*space.bounds, _BINS + 1)
+    sizes = seen.size_next[measured & (kinds[0] | kinds[1])]
+    limits = np.linspace(*space.bounds, _BINS + 1)
     observed = np.histogram(np.clip(sizes, *space.bounds), limits)[0]
     bins = pd.DataFrame({"lower": limits[:-1], "upper": limits[1:], "observed": observed})
     bins["predicted"] = _in_bins(expected, mesh, limits)

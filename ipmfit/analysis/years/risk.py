@@ -20,7 +20,8 @@ from ipmfit.types import Array
 
 _RUNS = (1000, 10_000)
 _WORK = 3e9  # entries of the kernel × runs × steps
-_STEPWISE_RUNS, _STEPWISE_WORK = (500, 2500), 4e7
+_STEPWISE_RUNS = (500, 2500)
+_STEPWISE_WORK = 4e7
 _ROUNDING = 1e-9  # a population that is halved exactly has not fallen below half
 
 
@@ -94,7 +95,8 @@ def log_changes(
     sized = np.arange(space.states) < space.sized.stop
     members = environment.shape[0]
     shares = np.tile(start / start.sum(), (members, runs, 1))
-    total, changes = np.log(start.sum() / start[sized].sum()), []
+    total = np.log(start.sum() / start[sized].sum())
+    changes = []
     with np.errstate(divide="ignore"):
         for met in islice(environment.conditions.walk((members, runs), random), steps):
             shares, growth = scaled_to_one(environment.times(shares, met))
@@ -105,7 +107,8 @@ def log_changes(
 
 def risk_table(changes: Array, thresholds: tuple[str, ...], start: float) -> pd.DataFrame:
     """By threshold and step. `start` is the number of individuals, or NaN where only shares can be given."""
-    lowest, parts = np.minimum.accumulate(changes, axis=2), []
+    lowest = np.minimum.accumulate(changes, axis=2)
+    parts = []
     for threshold in thresholds:
         individuals = threshold_in_individuals(threshold, start)
         share = threshold_in_individuals(threshold, 1) if threshold.endswith("%") else individuals / start

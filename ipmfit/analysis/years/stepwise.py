@@ -26,7 +26,8 @@ def parameters_by_step(
     varying: Varying, members: Array, random: np.random.Generator, drawn: Drawn, *, anywhere: bool = False
 ) -> Iterator[Array]:
     """A row for each run, which has the parameters of one of `members`. Sequences start at the top, or `anywhere`."""
-    model, by_year = varying.model, np.array([year.parameters for year in varying.years])
+    model = varying.model
+    by_year = np.array([year.parameters for year in varying.years])
     drivers = [fitted_years(len(varying.years)), *varying.drivers]
     phase = random.integers(10**9, size=len(members)) if anywhere else np.zeros(len(members), int)
     series = [
@@ -54,7 +55,8 @@ def _values(
     """Step after step, each name's value in each run. `again` has the states that stand in for each run's own."""
     runs = len(phase)
     if isinstance(driver, Draw):
-        scores, kept = random.standard_normal(runs), driver.autocorrelation
+        scores = random.standard_normal(runs)
+        kept = driver.autocorrelation
         while True:
             yield {driver.entry: driver.at(np.clip(scores, -WIDEST_SCORE, WIDEST_SCORE))}
             scores = kept * scores + math.sqrt(1 - kept**2) * random.standard_normal(runs)
@@ -70,7 +72,9 @@ def log_totals(
 ) -> Array:
     """log Σ weights × n over that at the start: runs × steps, from 0. A run that meets no valid kernel turns NaN."""
     model = varying.years[0].model_on(space)
-    shares, total, totals = None, np.log(start.sum() / (start @ weights)), []
+    shares = None
+    total = np.log(start.sum() / (start @ weights))
+    totals = []
     for parameters in islice(by_step, steps):
         if shares is None:
             shares = np.tile(start / start.sum(), (len(parameters), 1))
@@ -95,6 +99,7 @@ def stepwise_changes(
     drawn: Drawn | None = None,
 ) -> Array:
     """As from `log_changes`: members × runs × steps."""
-    members, sized = np.repeat(np.arange(varying.members), runs), np.arange(space.states) < space.sized.stop
+    members = np.repeat(np.arange(varying.members), runs)
+    sized = np.arange(space.states) < space.sized.stop
     by_step = parameters_by_step(varying, members, random, drawn or {})
     return log_totals(varying, space, start, 1.0 * sized, by_step, steps).reshape(varying.members, runs, -1)

@@ -32,7 +32,8 @@ def thresholds(draw: Draw, member: Member, drivers: Sequence[Driver]) -> list[fl
         lookup = RateValues(model, parameters, sizes, levels).lookup(owner, columns_only=is_fitted)
         return np.ravel(evaluate_numbers(switch, lookup) > 0)
 
-    found, grid = set[float](), np.linspace(-WIDEST_SCORE, WIDEST_SCORE, 201)
+    found: set[float] = set()
+    grid = np.linspace(-WIDEST_SCORE, WIDEST_SCORE, 201)
     for owner, switch in switches(model):
         used = model.uses(*names(switch, CENSUS_STATISTICS))
         if draw.entry not in used:

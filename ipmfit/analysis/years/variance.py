@@ -22,7 +22,8 @@ _MOST_STRETCH = 0.5
 
 def variance_by_rate(varying: Varying, space: StateSpace) -> dict[str, float]:
     """For the rates that the paths name and that vary. It is empty where λ does not vary."""
-    model, shares = varying.model, varying.conditions.shares
+    model = varying.model
+    shares = varying.conditions.shares
     rates = [name for name in model.rates if any(name in path.names for path in model.paths)]
     lambdas = np.empty(len(shares))
     values = defaultdict[str, Array](lambda: np.empty((len(shares), space.states)))

@@ -121,7 +121,8 @@ def _with_interval(driver: Driver, interval: float) -> Chain:
         shares = long_run_shares(transitions)
         return transitions, np.zeros(len(chances)) if shares is None else shares
 
-    lower, upper = -15.0, 15.0
+    lower = -15.0
+    upper = 15.0
     shortest, longest = (1 / max(scaled(end)[1][0], 1e-12) for end in (upper, lower))
     if not shortest - 1e-4 <= interval <= longest + 1e-4:
         reach = f"from {shortest:.3g} to {longest:.3g}" if longest < 1e4 else f"of {shortest:.3g} or more"

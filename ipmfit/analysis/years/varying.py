@@ -117,7 +117,8 @@ class Varying:
     def demographies(self, space: StateSpace) -> Iterator[tuple[Array, Array, Demography]]:
         """Batch by batch: the condition and the member of each row, and their kernels."""
         for conditions, member in self._alike():
-            model, rows = member.model_on(space), np.arange(len(member.parameters))
+            model = member.model_on(space)
+            rows = np.arange(len(member.parameters))
             for batch in batches(model, rows, space) if _is_small(space) else rows[:, None]:
                 demography = Demography(model, member.parameters[batch], space, self.changes)
                 yield conditions[batch // self.members], batch % self.members, demography

@@ -96,7 +96,8 @@ def further_beyond_notices(
             shares = {told: share_beyond(other[place], name, ranges, step) for told, other in variants.items()}
             usual = share_beyond(driver, name, ranges)
             if further := [told for told, share in shares.items() if share >= usual + 5 * _NOTABLE_SHARE]:
-                worst, (lower, upper) = max(further, key=shares.__getitem__), ranges[name]
+                worst = max(further, key=shares.__getitem__)
+                (lower, upper) = ranges[name]
                 finding = (
                     f"With {worst}, `{name}` is outside the fitted range of {lower:.4g} to {upper:.4g} in "
                     f"{shares[worst]:.0%} of the steps."

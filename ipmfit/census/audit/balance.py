@@ -72,7 +72,8 @@ def imbalances(mapped: Mapped, heads: HeadCount, model: ModelUse) -> Iterator[Im
     totals = heads.table.sum(numeric_only=True)
 
     def matters(count: int, offset_by: int) -> bool:
-        share, net = count / heads.individuals, (count - offset_by) / heads.individuals
+        share = count / heads.individuals
+        net = (count - offset_by) / heads.individuals
         return count >= _FEWEST and (net > _MATTERS or share > _TOO_MANY_TO_CANCEL)
 
     if matters(arrivals, departures) and (model.counts_recruits or heads.arrivals["risen"].sum() > arrivals / 2):
@@ -90,9 +91,11 @@ def _departures(mapped: Mapped, heads: HeadCount) -> Imbalance:
     count, rows = heads.other_departures, heads.departures
     matrix = CountMatrix(mapped.transitions)
     if rows["recruit"].sum() > len(rows) / 2:
-        who, effect = "recruits", matrix.of_more_recruits(-count / heads.individuals)
+        who = "recruits"
+        effect = matrix.of_more_recruits(-count / heads.individuals)
     else:
-        who, effect = "survivors", matrix.of_fewer_survivors(count / heads.individuals)
+        who = "survivors"
+        effect = matrix.of_fewer_survivors(count / heads.individuals)
     cause = f"{count:,} {who} are gone by the next census, with no death. λ may be too high by about {effect:.2g}"
     return Imbalance(_DEPARTURES, cause, rows, effect)
 

@@ -19,7 +19,8 @@ _MANY_BLANKS = 0.05
 def audit_transitions(mapped: Mapped, model: ModelUse) -> list[Finding]:
     """What can be wrong in any layout."""
     table = mapped.transitions
-    survival, has_next = table["survival"], table["size_next"].notna()
+    survival = table["survival"]
+    has_next = table["size_next"].notna()
     findings = found(
         table,
         (survival == 0) & has_next & ~table["recruit"],
@@ -125,7 +126,8 @@ def _telling_apart(mapped: Mapped, categories: list[Category]) -> str:
 
 def audit_given_transitions(mapped: Mapped, categories: list[Category], model: ModelUse) -> list[Finding]:
     """What can be wrong when the user did the pairing."""
-    table, remedy = mapped.transitions, mapped.records.remedies.column
+    table = mapped.transitions
+    remedy = mapped.records.remedies.column
     if ON_PARENTS_ROW in table:  # these rows are ours, and have their parent's id
         table = table[~table[ON_PARENTS_ROW]]
     no_fate = table["survival"].isna() & table["size"].notna()

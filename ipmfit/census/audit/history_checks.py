@@ -15,7 +15,8 @@ _MANY = 10  # individuals: fewer may all die or be missed by chance
 
 def audit_histories(histories: Histories, records: Records, lost: str, step: float) -> list[Finding]:
     """What can be wrong in sightings. `lost` is how those never seen again are read."""
-    sightings, alive = histories.sightings, histories.sightings["alive"]
+    sightings = histories.sightings
+    alive = histories.sightings["alive"]
     fate = "They count as dead" if lost == "dead" else "They are left out of the survival fit"
     findings = found(
         sightings,
@@ -95,7 +96,8 @@ def _fates_that_look_forward(histories: Histories, records: Records) -> list[Fin
 def _first_and_last(histories: Histories) -> tuple[Array, Array]:
     """The first and the last census of each plot."""
     plots = histories.plot.max(initial=0) + 1
-    first, last = np.full(plots, len(histories.years)), np.zeros(plots, int)
+    first = np.full(plots, len(histories.years))
+    last = np.zeros(plots, int)
     np.minimum.at(first, histories.plot, histories.census)
     np.maximum.at(last, histories.plot, histories.census)
     return first, last

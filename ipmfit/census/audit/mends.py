@@ -111,7 +111,8 @@ def fewer_recruits(mapped: Mapped, categories: list[Category], largest: float) -
         everyone = is_new if key == "newborns" else "NA"
     otherwise = f"If all are recruits, write `{yaml_line(key, everyone)}`."
     for category in categories:
-        small, others = category.count(recruit & ~large), category.count(~recruit)
+        small = category.count(recruit & ~large)
+        others = category.count(~recruit)
         marks_recruits = small > 0.6 * (recruit & ~large).sum()
         marks_recruits &= (category.count(large) < 0.2 * large.sum()) & (own_rows | (others < 2 * small))
         for level in np.flatnonzero(marks_recruits).tolist():

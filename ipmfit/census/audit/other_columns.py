@@ -75,7 +75,8 @@ def dates_of(mapped: Mapped, header: str) -> Array:
 
 def _positions(mapped: Mapped) -> Array:
     """Where the source row of each transition is in the table."""
-    table, rows = mapped.records.table, mapped.transitions
+    table = mapped.records.table
+    rows = mapped.transitions
     labels = [sheet.label for sheet in table.sheets]
     if len(labels) > 1:
         sheets = rows["file"].map({label: number for number, label in enumerate(labels)}).to_numpy(np.int64)

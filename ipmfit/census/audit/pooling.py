@@ -37,7 +37,8 @@ def names_species(header: str, values: Sequence[str]) -> bool:
 
 
 def check_pooling(mapped: Mapped, categories: list[Category], model: ModelUse, wanted: Collection[str]) -> list[Notice]:
-    rows, columns = mapped.transitions, mapped.records.columns
+    rows = mapped.transitions
+    columns = mapped.records.columns
     modelled = [*wanted, *model.by, *(["plot"] if model.uses_plot else [])]
     in_model = {name for entry in modelled for node in columns.get(entry, ()) for name in names(node)}
     in_model = {mapped.records.table.column(name).pieces[0].header for name in in_model}
@@ -92,12 +93,14 @@ def _unlike_growth(rows: pd.DataFrame, category: Category) -> dict[str, float]:
 
     Only levels that could be populations count. Those of a fate, a stage or a cohort lack deaths, recruits or years.
     """
-    recruit, survival = rows["recruit"].to_numpy(bool), rows["survival"].to_numpy()
+    recruit = rows["recruit"].to_numpy(bool)
+    survival = rows["survival"].to_numpy()
     individuals = category.count(~recruit & ~np.isnan(survival))
     whole = (individuals >= _FEWEST) & (individuals >= _SMALLEST_SHARE * individuals.sum())
     if whole.sum() < 2:
         return {}
-    survivors, recruits = category.count(~recruit & (survival == 1)), category.count(recruit)
+    survivors = category.count(~recruit & (survival == 1))
+    recruits = category.count(recruit)
     whole &= (survivors > 0) & (survivors < individuals) & (recruits > 0)
     years = rows["year"].fillna(0).to_numpy()
     for year in (years[~recruit].min(), years[~recruit].max()):
@@ -107,7 +110,8 @@ def _unlike_growth(rows: pd.DataFrame, category: Category) -> dict[str, float]:
     levels = np.flatnonzero(whole)
     surviving = survivors[levels] / individuals[levels]
     arriving = recruits[levels] / category.count(~recruit)[levels]
-    growth, variance = surviving + arriving, (surviving * (1 - surviving) + arriving) / individuals[levels]
+    growth = surviving + arriving
+    variance = (surviving * (1 - surviving) + arriving) / individuals[levels]
     low, high = growth.argmin(), growth.argmax()
     if growth[high] - growth[low] < max(_FAR_APART, _STANDARD_ERRORS * np.sqrt(variance[low] + variance[high])):
         return {}

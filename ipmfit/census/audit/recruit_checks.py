@@ -65,7 +65,8 @@ def check_missing_recruits(mapped: Mapped, heads: HeadCount, model: ModelUse) ->
 def _hardly_any(rows: pd.DataFrame) -> list[Notice]:
     """In a planted or a tagged cohort, a few slips in the tags are the only "recruits"."""
     counted = rows[rows[COUNTED]] if COUNTED in rows else rows
-    recruits, deaths = int(counted["recruit"].sum()), int((counted["survival"] == 0).sum())
+    recruits = int(counted["recruit"].sum())
+    deaths = int((counted["survival"] == 0).sum())
     if deaths < _DEATHS_FOR_EACH_RECRUIT * max(recruits, 2):
         return []
     finding = f"The census has {deaths:,} deaths and only {recruits:,} recruits, so λ is nearly that of survival alone."

@@ -26,7 +26,8 @@ def check_step(mapped: Mapped, categories: list[Category]) -> list[Finding]:
 
 
 def _years_of_unlike_span(mapped: Mapped, categories: list[Category]) -> list[Finding]:
-    rows, step = mapped.transitions, mapped.spec.step
+    rows = mapped.transitions
+    step = mapped.spec.step
     spans = _spans_by_end_year(rows, categories)
     if spans is None:
         spans = _spans_by_next_census(rows, step, stated="step" in mapped.spec.model_fields_set)
@@ -53,7 +54,9 @@ def _years_of_unlike_span(mapped: Mapped, categories: list[Category]) -> list[Fi
 
 def _rows_of_unlike_span(mapped: Mapped, categories: list[Category]) -> list[Finding]:
     """Where headers name each row's start and end, its span is known even if it varies within a year."""
-    rows, step, records = mapped.transitions, mapped.spec.step, mapped.records
+    rows = mapped.transitions
+    step = mapped.spec.step
+    records = mapped.records
     start = Header.of(records.remedies.text_of("year"))
     for end in categories if rows["year"].notna().any() else ():
         header = Header.of(end.header)

@@ -88,7 +88,8 @@ class Headers:
     def find(self, name: str) -> list[int]:
         alike = self._by_key.get(header_key(name), [])
         if not alike and (numbered := re.fullmatch(r"(.*)#([1-9][0-9]{0,4})", name)):
-            base, number = numbered[1], int(numbered[2])
+            base = numbered[1]
+            number = int(numbered[2])
             same = self.find(base) if base else [index for index, header in enumerate(self.names) if not header]
             return same[number - 1 : number]
         exact = [index for index in alike if self.names[index] == name]

@@ -22,7 +22,8 @@ def mended_ods(content: bytes) -> bytes:
     """The content, with text in place of errors and uncalculated formulas. They would be read as blank or as 0."""
 
     def named(cell: re.Match[bytes]) -> bytes:
-        attributes, shown = cell["attributes"], cell["content"] or b""
+        attributes = cell["attributes"]
+        shown = cell["content"] or b""
         if error := _ERROR.search(shown):
             text = error[1]
         elif b'value-type="error"' in attributes:

@@ -76,7 +76,8 @@ def _columns(name: str, column: RObject) -> Iterator[tuple[str, pa.Array]]:
 
 
 def _array(column: RObject) -> pa.Array:
-    classes, values = column.texts("class"), column.values
+    classes = column.texts("class")
+    values = column.values
     if column.type == Type.TEXTS:
         return values
     if "POSIXlt" in classes:

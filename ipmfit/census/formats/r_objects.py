@@ -95,7 +95,8 @@ class _Reader:
         self.references: list[RObject] = []
 
     def string(self, length: int) -> bytes:
-        start, self.position = self.position, self.position + length
+        start = self.position
+        self.position = self.position + length
         if length < 0 or self.position > len(self.data):
             raise ValueError("it ends too soon")
         return self.data[start : self.position]

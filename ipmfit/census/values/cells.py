@@ -121,7 +121,8 @@ class Cells:
         # Among sizes, `dead` is not a size of 0.
         if ((values == 0) | (values == 1) | np.isnan(values)).all():
             words = typed & ~np.isnan(self.yes_or_no)
-            values[words], trouble[words] = self.yes_or_no[words], Trouble.NONE
+            values[words] = self.yes_or_no[words]
+            trouble[words] = Trouble.NONE
         return values, trouble
 
     def _read(self, texts: pa.Array) -> tuple[Array, Array]:

@@ -108,7 +108,8 @@ def _fate_looks_forward(header: str | None, columns: Columns, table: Table) -> b
     sizes = [name for name in names(columns["size"][0]) if table.has_header(name)] if "size" in columns else []
     if header is None or "alive" in columns or not sizes:
         return False
-    fate, size = table.column(header), table.column(sizes[0])
+    fate = table.column(header)
+    size = table.column(sizes[0])
     died = ((fate.values == 0) | (fate.yes_or_no == 0))[fate.codes]
     measured = (~size.missing & (size.values != 0))[size.codes]
     return bool(died.any() and measured[died].mean() > 0.9)

@@ -37,7 +37,8 @@ def are_decimal_years(years: Array) -> bool:
 
 def lacks_century(years: Array) -> bool:
     """As in 98, 99, 00, 01."""
-    late, early = (years >= 70) & (years <= 99), (years >= 0) & (years < 40)
+    late = (years >= 70) & (years <= 99)
+    early = (years >= 0) & (years < 40)
     return bool(late.any() and early.any() and (late | early | np.isnan(years)).all())
 
 
@@ -93,7 +94,8 @@ def _plain_years(texts: Sequence[str]) -> Array:
 def uneven_intervals(censuses: Array, times: Array, step: float) -> dict[float, float]:
     """The time to the next census, for each census where that counts as one step and is far from it."""
     middles = pd.Series(times).groupby(censuses).median()
-    intervals, nominal = np.diff(middles), np.diff(middles.index)
+    intervals = np.diff(middles)
+    nominal = np.diff(middles.index)
     uneven = (np.abs(nominal - step) < 0.02 * step) & (np.abs(intervals - step) > step / 4)
     return dict(zip(middles.index[:-1][uneven], intervals[uneven], strict=True))
 

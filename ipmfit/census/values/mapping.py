@@ -100,11 +100,13 @@ class Expression:
         """The value as text in the marked rows, and the faults in any numbers that it was made from."""
         if isinstance(self.node, Name) and self.node.name not in self.given:
             column = self._column(self.node.name)
-            codes, texts = np.where(column.missing_label[column.codes], -1, column.codes), column.texts
+            codes = np.where(column.missing_label[column.codes], -1, column.codes)
+            texts = column.texts
         else:
             self._textual = True
             text = as_text(evaluate(self.node, self._lookup))
-            codes, texts = self._for_each_row(text.codes), pa.array(text.levels, pa.string())
+            codes = self._for_each_row(text.codes)
+            texts = pa.array(text.levels, pa.string())
         labels = Labels.of(np.where(rows, codes, -1), texts)
         return replace(labels, levels=self.levels()), self._unreadable(rows)
 
@@ -180,7 +182,8 @@ class Expression:
         masks = [rows] * len(node.arguments)
         if node.function in ("ifelse", "and", "or"):
             first = evaluate_numbers(node.arguments[0], self._lookup)
-            true, false = is_true(first), first == 0
+            true = is_true(first)
+            false = first == 0
             later = {"ifelse": [true, false], "and": [~false], "or": [~true]}[node.function]
             masks[1:] = [rows & mask for mask in later]
         elif node.function in ACROSS_ROWS:

@@ -33,7 +33,8 @@ class Neighbours:
     """How the rows of a table follow one another and share a plot. Rows that `where` has left out do not count."""
 
     def __init__(self, records: "Records") -> None:
-        self.records, self.table = records, records.table
+        self.records = records
+        self.table = records.table
 
     def __call__(self, call: Call, lookup: Lookup) -> Value:
         if call.function == "total":

@@ -33,7 +33,9 @@ def _complexity(trials: Trials, trial: Trial) -> tuple[int, int]:
 def _predicts_better(trials: Trials, challenger: Trial, holder: Trial) -> bool:
     """Where the data cannot tell, the simpler wins."""
     clear = _CLEAR_LEAD_OF_A_FAMILY if _has_another_family(challenger.spec, holder.spec) else _CLEAR_LEAD
-    lead, complexity, holders = challenger.lead_over(holder), _complexity(trials, challenger), _complexity(trials, holder)
+    lead = challenger.lead_over(holder)
+    complexity = _complexity(trials, challenger)
+    holders = _complexity(trials, holder)
     if complexity == holders:
         return lead > 0
     return lead > (-clear if complexity < holders else clear)

@@ -44,7 +44,8 @@ class Options:
         known = [sizes for sizes in found if sizes is not None and len(np.unique(sizes)) >= 5]
         size = None
         if len(known) == len(fits):
-            rows, response = fits[0].observed.rows, fits[0].rate.formula.response
+            rows = fits[0].observed.rows
+            response = fits[0].rate.formula.response
             size = next(n for n in SIZE_NAMES if n in rows and rows.has(n).all() and response != Name(n))
         is_plain = lowest_size > 0
         has_log = bool(size) and is_plain and all(0 < _WIDE * sizes.min() <= sizes.max() for sizes in known)
@@ -126,7 +127,8 @@ class Options:
             return [spec.model_copy(update={"family": family}) for family in self._families_of_counts(failed)]
         if not self.gives_sizes:
             return []
-        line, curve = f"~ {self._scale}", f"~ s({self._scale}, k = 5)"
+        line = f"~ {self._scale}"
+        curve = f"~ s({self._scale}, k = 5)"
         shapes: list[dict[str, str | None]] = [{"family": "normal"}, {"family": "t"}, {"family": _SKEWED}]
         if self.size:
             shapes.append({"family": _SKEWED, "skew": line})

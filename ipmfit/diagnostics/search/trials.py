@@ -78,7 +78,8 @@ class Trials:
         present = [next(fit for fit in group.regressions if fit.name == rate) for group in groups]
         self._tables = [group.tables[fit.table] for group, fit in zip(groups, present, strict=True)]
         if present[0].table == POOLED or all(rows is self._tables[0] for rows in self._tables):
-            present, self._tables = present[:1], self._tables[:1]
+            present = present[:1]
+            self._tables = self._tables[:1]
         self._present = present
         self._folds = [folds_of_individuals(rows, FOLDS) for rows in self._tables]
         self._individuals = [

@@ -83,7 +83,8 @@ def vetted(analysis: Analysis, present: list[Solution], trial: Trial) -> list[So
 
 
 def check_bounds(before: Solution, after: Solution, regression: Regression) -> None:
-    sizes, rate = sizes_of(regression), regression.name
+    sizes = sizes_of(regression)
+    rate = regression.name
     if sizes is None:
         return
     if rate not in after.model.distributions and regression.family.name != "binomial":
@@ -101,6 +102,7 @@ def _largest_value(solution: Solution, rate: str) -> float:
 
 def _share_beyond(solution: Solution, sizes: Array) -> float:
     """The elasticity of λ to the sizes beyond nearly all of a rate's rows."""
-    ordered, of_state = np.sort(sizes), solution.space.values(SIZE)
+    ordered = np.sort(sizes)
+    of_state = solution.space.values(SIZE)
     outer = min(_OUTER_ROWS, len(sizes) // 20)
     return float(solution.elasticity[(of_state < ordered[outer]) | (of_state > ordered[-1 - outer])].sum())

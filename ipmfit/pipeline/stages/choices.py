@@ -42,12 +42,14 @@ def run(job: Job) -> None:
 
 
 def _along(job: Job, solved: stored.Solved, name: str, values: list[Level]) -> None:
-    model, mesh = solved.model, job.analysis.mesh
+    model = solved.model
+    mesh = job.analysis.mesh
     batch = np.vstack([model.at(solved.estimate[None], name, value) for value in values])
     growth = np.full(len(values), np.nan) if model.density_dependent else solved.solver.growth_rates(model, batch)[0]
     rows = []
     for place in counted(range(len(values)), f"values of {name}"):
-        value, changed = values[place], Demography(model, batch[[place]], solved.space)
+        value = values[place]
+        changed = Demography(model, batch[[place]], solved.space)
         row = {"covariate": name, "level": label(value), "value": value if isinstance(value, float) else np.nan}
         row |= {"lambda": growth[place], "R0": net_reproductive_rate_at(changed, growth[place], mesh)}
         rows.append(row | (long_run_at(changed, mesh) if model.density_dependent else {}))
@@ -105,7 +107,8 @@ def _lost(job: Job, solved: stored.Solved, group: Group, se: float) -> None:
     for reading in ("unknown", "dead"):
         job.quantity(solved.group, f"lambda_lost_{reading}", values[reading])
         job.add("lost", [{"lost": reading, "used": reading == used, "lambda": values[reading]}], solved.group)
-    count, effect = int(group.tables[CENSUS].frame["lost"].sum()), abs(values[used] - values[other])
+    count = int(group.tables[CENSUS].frame["lost"].sum())
+    effect = abs(values[used] - values[other])
     finding = f"{count:,} individuals were never seen again, with no death recorded. "
     finding += f"λ is {solved.value:.4f} with `lost: {used}`, as used here"
     if np.isnan(effect):

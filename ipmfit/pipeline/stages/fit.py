@@ -49,7 +49,8 @@ def _store(job: Job, group: str, fit: Fit) -> None:
 
 def _check(job: Job, group: str, fit: Fit) -> None:
     for regression in fit.regressions:
-        name, residuals = regression.name, residual_table(regression)
+        name = regression.name
+        residuals = residual_table(regression)
         job.add("rate_residuals", residuals, group)
         job.add("rate_bins", {"rate": name} | binned(residuals, binomial=regression.rate.family == "binomial"), group)
         checks = list(

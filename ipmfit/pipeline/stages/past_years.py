@@ -35,7 +35,8 @@ class _Population:
 
 
 def look_back(job: Job) -> None:
-    spec, tables = job.analysis.census or CensusSpec(), stored.tables(job)
+    spec = job.analysis.census or CensusSpec()
+    tables = stored.tables(job)
     solved = {one.group: one for one in stored.solved(job)}
     if any(one.model.density_dependent for one in solved.values()):
         finding = "A density-dependent model is not checked against past years, and has no λ to follow through them."
@@ -51,7 +52,8 @@ def look_back(job: Job) -> None:
         found = None if adults is None else adults[name].tables[CENSUS].frame["year"] if name in adults else []
         _predictions(job, population, None if found is None else np.asarray(found))
 
-    census, rows = tables[CENSUS].frame, dict[str, list[dict[str, object]]]()
+    census = tables[CENSUS].frame
+    rows: dict[str, list[dict[str, object]]] = {}
     years = _years_to_refit(census, len(populations))
     for before, year in zip([-np.inf, *years], years, strict=False):
         known = {name: population.group for name, population in populations.items()}
@@ -113,8 +115,11 @@ def _estimate(job: Job, population: _Population, group: Group) -> dict[str, obje
 
 
 def _predictions(job: Job, population: _Population, adults: Array | None) -> None:
-    name, census, model = population.group.name, population.group.tables[CENSUS].frame, population.fit.model
-    monocarpic, has_recruits = job.analysis.life_cycle == "monocarpic", bool(census["recruit"].any())
+    name = population.group.name
+    census = population.group.tables[CENSUS].frame
+    model = population.fit.model
+    monocarpic = job.analysis.life_cycle == "monocarpic"
+    has_recruits = bool(census["recruit"].any())
     rows = []
     for (year, seen), parameters, problem in zip(
         census.groupby("year"), *without_each_year(population.fit, population.years), strict=True

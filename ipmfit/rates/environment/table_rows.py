@@ -33,7 +33,8 @@ def table_chain(
     labels = _labels(rows, frame.index, used)
     if has_years and frame["year"].duplicated().any():
         if joined:
-            frame, labels = _means_over_plots(frame, levels), ()
+            frame = _means_over_plots(frame, levels)
+            labels = ()
         else:
             notices.append(_several_in_a_year(entry, in_order))
     years = frame["year"].to_numpy(float) if has_years else None

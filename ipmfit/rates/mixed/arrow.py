@@ -141,7 +141,8 @@ def _invert_blocks(blocks: Array) -> tuple[Array, Array]:
     for place in range(blocks.shape[1]):
         pivot = inverse[:, place, place]
         determinants = determinants * pivot
-        row, column = inverse[:, place] / pivot[:, None], inverse[:, :, place]
+        row = inverse[:, place] / pivot[:, None]
+        column = inverse[:, :, place]
         inverse = inverse - column[:, :, None] * row[:, None]
         inverse[:, place] = row
         inverse[:, :, place] = -column / pivot[:, None]

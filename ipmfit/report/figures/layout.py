@@ -20,7 +20,9 @@ from ipmfit.report.figures.style import POINTS, Drawn
 
 _INCH = 25.4  # millimetres
 _LINE = 1.25 * POINTS / 72
-_TICK, _GAP, _EDGE = 4.5 / 72, 0.05, 0.04
+_TICK = 4.5 / 72
+_GAP = 0.05
+_EDGE = 0.04
 _POWER_OF_TEN = re.compile(r"[0.]*1[0,]*")
 _WIDEST = 1.3  # times the usual width of a panel
 

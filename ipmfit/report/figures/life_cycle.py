@@ -99,7 +99,8 @@ def _loop(place: complex, both: bool, part: str) -> list[complex]:
 def _arc(start: complex, end: complex, both: bool, part: str) -> list[complex]:
     along = (end - start) / abs(end - start)
     turn = np.exp(1j * (0.9 if both and part == "F" else 0.35))
-    near, far = _RADIUS, _RADIUS + 0.25 * abs(end - start)
+    near = _RADIUS
+    far = _RADIUS + 0.25 * abs(end - start)
     return [
         start + along * turn * near,
         start + along * turn * far,

@@ -27,7 +27,8 @@ def extinction_by_size(ax: Axes, view: View, stage: str | None = None) -> Drawn:
 
 
 def extinction_by_founders(ax: Axes, view: View) -> Drawn:
-    needed, success = view.quantity("founders_needed").estimate, view.quantity("founder_success")
+    needed = view.quantity("founders_needed").estimate
+    success = view.quantity("founder_success")
     acceptable = view["founders"]["acceptable"].iloc[0]
     founders = np.linspace(0, max(2 * needed, 4), 100)
     style.frame(ax, "Founders", "Chance of extinction")
@@ -62,7 +63,8 @@ def luck_risk(ax: Axes, view: View, threshold: str | None = None) -> Drawn:
 
 
 def founders_risk(ax: Axes, view: View) -> Drawn:
-    rows, asked = view["founders_risk"], view["founders_by_threshold"].iloc[0]
+    rows = view["founders_risk"]
+    asked = view["founders_by_threshold"].iloc[0]
     style.frame(ax, "Founders", f"Risk within {view.labels.duration(asked['steps'])}")
     ax.axhline(asked["acceptable"], **style.REFERENCE)
     style.curves(ax, rows, "threshold", "founders", "probability", threshold_words)

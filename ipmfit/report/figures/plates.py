@@ -104,13 +104,16 @@ def plates(view: View, spec: ReportSpec) -> Iterator[Plate]:
         for group in featured if PANELS[recipe.panels[0]].by_group else [view]:
             panels = [draw for panel in recipe.panels for draw in _variants(panel, group)]
             for number, page in enumerate(_pages(panels, recipe.columns), 1):
-                file, title = name, recipe.title
+                file = name
+                title = recipe.title
                 if "{" in title:
                     title = title.format(classes=named_classes(group), states=named_states(group))
                 if number > 1:
-                    file, title = f"{name}-{number}", f"{title}, continued"
+                    file = f"{name}-{number}"
+                    title = f"{title}, continued"
                 if view.grouped and group.group is not None and (group.group != ALL or ALL in view.groups):
-                    file, title = f"{file}--{words[group.group]}", f"{title}: {group.group}"
+                    file = f"{file}--{words[group.group]}"
+                    title = f"{title}: {group.group}"
                 columns = 2 if len(page) == 4 else min(recipe.columns, len(page))
                 yield Plate(file, recipe.section, title, page, columns, recipe.note(group))
         if name == "rates-by-group":

@@ -111,8 +111,11 @@ def covariates(view: View) -> list[str]:
 
 def along(ax: Axes, view: View, covariate: str | None = None) -> Drawn:
     covariate = style.chosen(covariate, covariates(view))
-    rows, column = view.rows("along", covariate=covariate), view.main_quantity
-    name, label, reference = "λ", view.labels.growth_rate, 1
+    rows = view.rows("along", covariate=covariate)
+    column = view.main_quantity
+    name = "λ"
+    label = view.labels.growth_rate
+    reference = 1
     if view.density_dependent:
         name, label, reference = "the equilibrium", "Equilibrium population", 0
     inches = None

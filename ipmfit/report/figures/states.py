@@ -49,7 +49,8 @@ class States:
         axis = view.size_axis
         lower, upper = axis.bounds
         if axis.whole_numbers:  # each is drawn as a cell about itself
-            lower, upper = np.ceil(lower) - 0.5, np.floor(upper) + 0.5
+            lower = np.ceil(lower) - 0.5
+            upper = np.floor(upper) + 0.5
         return cls(rows[drawn], drawn, (lower, upper), view.labels.scale, axis.whole_numbers, bool(axis.slivers))
 
     @cached_property
@@ -123,7 +124,8 @@ class States:
         ax.spines["bottom" if which == "x" else "left"].set_bounds(*self.bounds)
 
     def _numbers(self) -> dict[float, str]:
-        lower, upper = self.bounds[0] - 1e-6 * self.pixel, self.bounds[1] + 1e-6 * self.pixel
+        lower = self.bounds[0] - 1e-6 * self.pixel
+        upper = self.bounds[1] + 1e-6 * self.pixel
         if self.scale:
             return {size: measurement_text(self.scale, size) for size in round_sizes(self.scale, lower, upper)}
         sizes = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.whole_numbers).tick_values(*self.bounds))

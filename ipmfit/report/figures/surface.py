@@ -125,7 +125,8 @@ def interpolate(nodes: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.nda
     bend = np.where(before * after > 0, np.where(np.abs(before) < np.abs(after), before, after), 0)
     at = np.clip(at, nodes[0], nodes[-1])
     gap = np.clip(np.searchsorted(nodes, at) - 1, 0, len(nodes) - 2)
-    past, short = (at - nodes[gap])[:, None], (at - nodes[gap + 1])[:, None]
+    past = (at - nodes[gap])[:, None]
+    short = (at - nodes[gap + 1])[:, None]
     found = heights[gap] + past * (slopes[gap] + short * bend[gap])
     return found if signed else np.maximum(np.exp(found) - floor * (1 + 1e-9), 0)
 

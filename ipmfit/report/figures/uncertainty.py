@@ -72,7 +72,8 @@ def has_rivals(view: View) -> bool:
 
 
 def rivals(ax: Axes, view: View) -> Drawn:
-    rows, found = view["rivals"], view.quantity("lambda")
+    rows = view["rivals"]
+    found = view.quantity("lambda")
     names = rows["rate"].map(view.labels.rate, na_action="ignore").fillna("several rates")
     order = list(dict.fromkeys(names))
     style.frame(ax, view.labels.growth_rate)

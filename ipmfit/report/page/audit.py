@@ -21,7 +21,8 @@ def sample(view: View) -> str:
     by_year, rows = view["census_by_year"], view["transitions"]
     steps = by_year["transitions"].sum()
     individuals = rows.loc[~rows["recruit"], "id"].nunique()
-    told, joint = counted(steps, "transition"), " and "
+    told = counted(steps, "transition")
+    joint = " and "
     if individuals < steps:
         told += f" of {counted(individuals, 'individual')}"
         joint = ", and "

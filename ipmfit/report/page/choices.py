@@ -94,7 +94,8 @@ def _verdict_under_rivals(view: View, decimals: int) -> list[Block]:
     """Whether the conclusion would stand under each model, with an interval as wide as this one."""
     if not view.has("rivals"):
         return []
-    values, found = view["rivals"]["lambda"], view.quantity("lambda")
+    values = view["rivals"]["lambda"]
+    found = view.quantity("lambda")
     low, high = (fixed(value, decimals) for value in (values.min(), values.max()))
     told = f"Under {counted(len(values), 'other model')} that the data support about as well, or better, λ is "
     told += f"{low}." if low == high else f"from {low} to {high}."

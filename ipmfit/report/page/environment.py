@@ -84,7 +84,8 @@ def _scenario_risks(view: View) -> tuple[dict[str, str], str, str]:
         return {}, "", ""
     every = view["environment_scenario_risk"]
     source = next(source for source in RISK_COVERS if source in set(every["source"]))
-    threshold, steps = every["threshold"].iloc[0], int(every["step"].max())
+    threshold = every["threshold"].iloc[0]
+    steps = int(every["step"].max())
     rows = view.rows("environment_scenario_risk", source=source, threshold=threshold, step=steps)
     note = (
         f"The risk is that of falling below {threshold_words(threshold)} within {view.labels.duration(steps)}, with "

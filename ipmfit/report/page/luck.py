@@ -78,7 +78,8 @@ def small_population(view: View) -> list[Block]:
 def _risk(view: View) -> list[Block]:
     if not view.has("luck_risk"):
         return []
-    steps, first = int(view["luck_risk"]["step"].max()), view["luck_risk"].iloc[0]
+    steps = int(view["luck_risk"]["step"].max())
+    first = view["luck_risk"].iloc[0]
     last = view.rows("luck_risk", step=steps)
     sources = [source for source in LUCK_SOURCES if source in set(last["source"])]
     rows = [
@@ -98,7 +99,8 @@ def _risk(view: View) -> list[Block]:
 def _founders(view: View) -> list[Block]:
     if not view.has("founders_by_threshold"):
         return []
-    found, most = view["founders_by_threshold"], view["founders_risk"]["founders"].max()
+    found = view["founders_by_threshold"]
+    most = view["founders_risk"]["founders"].max()
     rows = [
         [
             threshold_words(row.threshold),

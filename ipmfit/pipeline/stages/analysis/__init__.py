@@ -18,10 +18,13 @@ from ipmfit.uncertainty.resampling import has_failed
 
 
 def run(job: Job) -> None:
-    spec, models = job.analysis, stored.solved(job)
+    spec = job.analysis
+    models = stored.solved(job)
     groups, replicates, covariances = stored.groups(job), stored.replicates(job), stored.covariances(job)
     for solved in models:
-        census, drawn, freedom = groups[solved.group].tables.get(CENSUS), replicates.get(solved.group), None
+        census = groups[solved.group].tables.get(CENSUS)
+        drawn = replicates.get(solved.group)
+        freedom = None
         if drawn and census is not None:
             freedom = freedom_of(census, spec.bootstrap)
         if drawn:  # where λ has no interval, nothing has

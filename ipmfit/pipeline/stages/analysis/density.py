@@ -30,7 +30,8 @@ _MESH_ERROR = 1e-5  # of λ on the coarse mesh; an equilibrium magnifies it
 
 def analyse_density_dependent(subject: Subject) -> None:
     found = long_run(subject.demography, subject.start, subject.job.analysis.projection.steps)
-    estimate, stable = found.demography, found.fate.outcome == "equilibrium"
+    estimate = found.demography
+    stable = found.fate.outcome == "equilibrium"
     subject.warn(NOT_LINEAR, *long_run_notices(found))
     estimate = replace(estimate, reading=estimate.events)
     subject.events(estimate)
@@ -126,12 +127,17 @@ def _scenario_row(
     subject: Subject, scenario: Scenario, baseline: LongRun, sample: Demography | None
 ) -> dict[str, object]:
     """A population that dies out counts as 0 in the difference, though it has no equilibrium."""
-    model, outcome, population, final = subject.demography.model, "unsettled", np.nan, np.nan
+    model = subject.demography.model
+    outcome = "unsettled"
+    population = np.nan
+    final = np.nan
     populations = differences = None
     if study := subject.scenario_mesh(scenario):
         changes = tuple(scenario.applied(model, subject.demography.parameters)[1])
         found = long_run(Demography(model, study.estimate[None], study.space, changes), subject.start, 1)
-        outcome, population, final = found.fate.outcome, found.equilibrium, found.final
+        outcome = found.fate.outcome
+        population = found.equilibrium
+        final = found.final
         if outcome in ("equilibrium", "growth"):
             subject.scenario_structure(scenario, found.demography)
         if sample and np.isfinite(final):

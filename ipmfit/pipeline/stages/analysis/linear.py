@@ -26,7 +26,9 @@ _ALL_REPLICATES_UP_TO = 100  # states, for the λ of a scenario
 
 
 def analyse_linear(subject: Subject) -> None:
-    estimate, drawn, sample = subject.demography, subject.drawn, None
+    estimate = subject.demography
+    drawn = subject.drawn
+    sample = None
 
     def quantities(batch: Demography) -> dict[str, Array]:
         transients = transient_quantities(batch, subject.start)
@@ -55,7 +57,9 @@ def _tolerance(values: Array) -> float:
 
 
 def _luck(subject: Subject) -> dict[str, Measured]:
-    estimate, start, acceptable = subject.demography, subject.start, subject.job.analysis.risk.acceptable
+    estimate = subject.demography
+    start = subject.start
+    acceptable = subject.job.analysis.risk.acceptable
     subject.events(estimate)
     subject.table("luck_by_size", luck_by_size(estimate))
     extinction = Measured.of(lambda batch: extinction_quantities(batch, start, acceptable), estimate)
@@ -88,7 +92,8 @@ def _scenario_row(subject: Subject, scenario: Scenario) -> dict[str, object]:
         changes = tuple(scenario.applied(estimate.model, estimate.parameters)[1])
         changed = Demography(estimate.model, study.estimate[None], study.space, changes)
         subject.scenario_structure(scenario, changed)
-        value, strength = study.value, float(break_even(estimate.on(study.space), scenario)[0])
+        value = study.value
+        strength = float(break_even(estimate.on(study.space), scenario)[0])
         drawn = _scenario_replicates(subject, scenario, changed, strength)
     estimates = {"lambda": value, "difference": value - estimate.kernel.dominant.value[0], "break_even": strength}
     row: dict[str, object] = {"scenario": scenario.name}
@@ -103,7 +108,9 @@ def _scenario_replicates(
     """Each replicate is compared with itself, so the difference is known far better than either λ."""
     if not subject.drawn:
         return {}
-    model, parameters, before = changed.model, subject.drawn.parameters, subject.drawn.values
+    model = changed.model
+    parameters = subject.drawn.parameters
+    before = subject.drawn.values
 
     def after(places: Array) -> Demography:
         return replace(changed, parameters=scenario.applied(model, parameters[places])[0])

@@ -73,7 +73,8 @@ class Subject:
 
     def scenario_mesh(self, scenario: Scenario) -> Convergence | None:
         """A change within a range of sizes, or up to a cap, needs a mesh of its own. None if the model is not valid."""
-        demography, subject = self.demography, f"In the scenario `{scenario.name}`"
+        demography = self.demography
+        subject = f"In the scenario `{scenario.name}`"
         self.warn(*scenario_notices(scenario, demography))
         parameters, changes = scenario.applied(demography.model, demography.parameters)
         try:

@@ -14,7 +14,8 @@ from ipmfit.rates.groups import Group
 
 
 def run(job: Job) -> None:
-    solved, members = {one.group: one for one in stored.solved(job)}, dict[str, dict[str, Group]]()
+    solved = {one.group: one for one in stored.solved(job)}
+    members: dict[str, dict[str, Group]] = {}
     for group in stored.groups(job).values():
         members.setdefault(series_name(group.levels), {})[group.name] = group
     drawn = {unit: stored.replicates(job, unit) for unit in {job.analysis.bootstrap.unit, "year"}}

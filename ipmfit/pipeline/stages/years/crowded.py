@@ -50,12 +50,11 @@ def _trials(series: Series) -> CrowdedTrials:
     space = series.coarse_space
     demography = series.one_kernel(space)
     population = settle(demography.model, demography.parameters, space)[1]
-    start, stability = series.outlook.counts, np.nan
+    start = series.outlook.counts
+    stability = np.nan
     if np.isfinite(population[0]):
-        start, stability = (
-            population[0] * demography.kernel.dominant.stable[0],
-            Dynamics(demography).stability(population)[0],
-        )
+        start = population[0] * demography.kernel.dominant.stable[0]
+        stability = Dynamics(demography).stability(population)[0]
     seed = int(series.random("crowding").integers(2**32))
     return CrowdedTrials(space, start, steps_to_settle(stability), series.job.analysis.bootstrap.level, seed)
 
@@ -83,7 +82,8 @@ def _store_long_run(series: Series, trials: CrowdedTrials) -> None:
     job.quantity(name, "mean_population_low", found.numbers.low)
     job.quantity(name, "mean_population_high", found.numbers.high)
     series.warn(*varying_notices(found.numbers.mean, found.when_rare, found.fault))
-    value, limits = np.nan, Interval()
+    value = np.nan
+    limits = Interval()
     if math.isfinite(found.when_rare):
         value = found.when_rare
         if series.resamples:
@@ -121,7 +121,8 @@ def _log_changes(series: Series, runs: Runs) -> Array | None:
 
 
 def _row(series: Series, found: Outcome) -> dict[str, float]:
-    limits, numbers = _interval(series, found.replicated), found.numbers
+    limits = _interval(series, found.replicated)
+    numbers = found.numbers
     row = {"mean_population": numbers.mean, "lower": max(limits.lower, 0), "upper": limits.upper}
     when_rare = found.when_rare if math.isfinite(found.when_rare) else np.nan
     return row | {

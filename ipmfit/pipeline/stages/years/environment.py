@@ -13,7 +13,9 @@ def store_environment(series: Series) -> None:
     series.add("environment", list(environment_rows(series.drivers, series.observed_ranges)))
     series.warn(*beyond_notices(series.drivers, series.observed_ranges))
     if effects := series.fitted_effects:
-        solved, years, level = series.models[0], series.census_years, series.job.analysis.bootstrap.level
+        solved = series.models[0]
+        years = series.census_years
+        level = series.job.analysis.bootstrap.level
         drawn = series.drawn["year"].get(solved.group)
         replicates = None if drawn is None else drawn.parameters
         series.add(

@@ -32,7 +32,9 @@ _FEW_STATES = 100  # up to here, elasticities are worked out on the fine mesh
 
 def store_growth(long_run: LongRun) -> None:
     series, (value, error) = long_run.series, long_run.growth
-    job, name, conditions = series.job, series.name, series.varying.conditions
+    job = series.job
+    name = series.name
+    conditions = series.varying.conditions
     source = long_run.widest if series.fitted_effects else BOTH  # a fitted effect of the weather rests on years
     found, over_years = long_run.interval(source), long_run.interval(BOTH_OVER_YEARS)
     job.quantity(name, "stochastic_lambda", value, found.lower, found.upper)
@@ -76,7 +78,8 @@ def _store_elasticities(series: Series) -> None:
     states = describe_states(space).to_dict("list")
     found = list(stochastic_elasticities(series.varying, space, series.random("elasticities")))
     for elasticity in found:
-        named, total = {"of": elasticity.kind, "name": elasticity.name}, elasticity.by_state.sum()
+        named = {"of": elasticity.kind, "name": elasticity.name}
+        total = elasticity.by_state.sum()
         row = {
             "elasticity": total,
             "error": elasticity.error,
@@ -94,9 +97,12 @@ def _store_elasticities(series: Series) -> None:
 def store_by_year(series: Series) -> None:
     if not (dated := dated_conditions(series.years, series.drivers)):
         return
-    spec, first = series.job.analysis.bootstrap, series.models[0]
-    solved, replicates = {one.group: one for one in series.models}, np.zeros((len(dated), 0))
-    freedoms, rows = {group: series.freedom(group) for group in solved}, []
+    spec = series.job.analysis.bootstrap
+    first = series.models[0]
+    solved = {one.group: one for one in series.models}
+    replicates = np.zeros((len(dated), 0))
+    freedoms = {group: series.freedom(group) for group in solved}
+    rows = []
     count = max(_MOST_KERNELS // len(dated), _FEWEST_REPLICATES)
     has_own_models = not first.model.years and not series.drivers  # as under `by: year`
     if series.fitted_effects and not first.model.years and BOTH_OVER_YEARS in series.resamples:

@@ -40,7 +40,8 @@ class LongRun:
     def interval(self, source: str, of: str = "growth") -> Interval:
         if source not in self.replicated:
             return Interval()
-        level, freedom = self.series.job.analysis.bootstrap.level, self.series.resamples[source].freedom
+        level = self.series.job.analysis.bootstrap.level
+        freedom = self.series.resamples[source].freedom
         found = interval(getattr(self.replicated[source], of), level, freedom=freedom)
         return found.covering(self.interval(BOTH, of)) if source == BOTH_OVER_YEARS else found
 
@@ -51,7 +52,8 @@ class LongRun:
 
     @cached_property
     def trials(self) -> Trials:
-        series, analysis = self.series, self.series.job.analysis
+        series = self.series
+        analysis = self.series.job.analysis
         return Trials(
             series.varying,
             series.fine_space,

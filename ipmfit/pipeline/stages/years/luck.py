@@ -80,7 +80,8 @@ def _store_risks(series: Series, populations: Populations, sources: dict[str, Ru
 
 def _store_founders(series: Series, populations: Populations, source: str, runs: Runs) -> None:
     """A share of the start is no threshold here, since it would move with the number of founders."""
-    spec, random = series.job.analysis.risk, series.random("founders")
+    spec = series.job.analysis.risk
+    random = series.random("founders")
     fewest = min(round(15 / spec.acceptable), _RUNS[1])
 
     def simulate(founders: int) -> Histories:

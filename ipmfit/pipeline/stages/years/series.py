@@ -183,7 +183,8 @@ class Series:
     @cached_property
     def outlook(self) -> Outlook:
         """From the last census, or the stable shares. With an environment or no census, `projection` goes first."""
-        space, analysis = self.coarse_space, self.job.analysis
+        space = self.coarse_space
+        analysis = self.job.analysis
         if self.varying.model.density_dependent:
             return self._crowded_outlook()
         if (self.drivers or self.census is None) and analysis.projection.model_fields_set & {"start", "individuals"}:
@@ -213,7 +214,8 @@ class Series:
 
     def freedom(self, group: str) -> int | None:
         """Of the units that the yearly kernels are resampled by."""
-        census, spec = self.groups[group].tables.get(CENSUS), self.job.analysis.bootstrap
+        census = self.groups[group].tables.get(CENSUS)
+        spec = self.job.analysis.bootstrap
         if census is None or group not in self.drawn[spec.unit]:
             return None
         return freedom_of(census, BootstrapSpec() if self.by_individual else spec)
@@ -226,7 +228,8 @@ class Series:
     @cached_property
     def parameters(self) -> dict[str, Array]:
         """The replicates of each group, as many as can be afforded; or none."""
-        spec, found = self.job.analysis.bootstrap, {}
+        spec = self.job.analysis.bootstrap
+        found = {}
         if any(solved.group not in self.drawn[spec.unit] or self.freedom(solved.group) == 0 for solved in self.models):
             return {}
         count = affordable_replicates(self.varying, self.coarse_space)

@@ -26,10 +26,13 @@ def at_place(place: str) -> Iterator[None]:
 
 
 def store_scenarios(long_run: LongRun) -> None:
-    series, scenarios = long_run.series, long_run.series.job.analysis.scenarios
+    series = long_run.series
+    scenarios = long_run.series.job.analysis.scenarios
     if not scenarios:
         return
-    trials, outlook, told = long_run.trials.for_variants(len(scenarios), quick=False), series.outlook, {}
+    trials = long_run.trials.for_variants(len(scenarios), quick=False)
+    outlook = series.outlook
+    told = {}
     for name, changes in {BASELINE: (), **scenarios}.items():
         with at_place(f"scenarios.{name}"):
             varying = series.variant(changes)
@@ -63,7 +66,8 @@ def _store_setting(long_run: LongRun, setting: str, texts: tuple[str, ...]) -> N
     variants = {value: series.variant([change]) for value, change in changes_along(setting, texts).items()}
     trials = long_run.trials.for_variants(len(variants))
     outcomes = [trials.outcome(varying) for varying in variants.values()]
-    values, growth = np.array(list(variants)), np.array([outcome.value for outcome in outcomes])
+    values = np.array(list(variants))
+    growth = np.array([outcome.value for outcome in outcomes])
     limits = [trials.interval(outcome.replicated.growth) for outcome in outcomes]
     rows = {"setting": setting, "value": values, "stochastic_lambda": growth}
     rows |= {"lower": [limit.lower for limit in limits], "upper": [limit.upper for limit in limits]}
