@@ -1,6 +1,9 @@
 """A distribution on a mesh: the chance of arriving in each class.
 
 That is density × weight at a node, or under the `cdf` rule F(upper edge) − F(lower edge).
+
+Eviction is corrected here (Williams, Miller and Ellner 2012). `ceiling` gives what falls below and above the bounds a
+class at each end, with the rates of that bound. `renormalise` divides each column by its sum.
 """
 
 import math

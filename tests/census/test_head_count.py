@@ -439,3 +439,20 @@ def test_a_cohort_of_seedlings_is_no_change_of_unit(adults):
     rows = pd.DataFrame({"year": np.repeat([2002, 2001, 2003, 2002], [200, 200, 200, adults]), "size": size})
     rows = rows.assign(size_next=random.normal(3.9 + 0.28 * size, 0.2), survival=1)
     assert "size-units" not in codes(read(rows))
+
+
+def test_bearers_of_the_tags_of_the_dead_are_not_offered_as_recruits():
+    dead, born = ROWS.query("year == 2001 and survival == 0")["id"], ROWS[NEW].query("year == 2002")["id"]
+    reused = dict(zip(born[:40], dead[:40], strict=True))
+    rows = ROWS[~(NEW & ROWS["id"].isin(reused))].replace({"id": reused})
+    notice = codes(read(rows))["head-count"]
+    assert "40 individuals are there after their death" in notice.finding
+    assert "newborns" not in notice.remedy
+
+
+def test_the_last_census_awaits_its_fates_and_no_remedy_kills_it():
+    last = ROWS.query("year == 2005 and size_next.notna()")
+    rows = pd.concat([ROWS, last.assign(year=2006, size=last["size_next"], size_next=NA, survival=NA)])
+    assert "unknown-fate" not in codes(read(rows))
+    transitions = mended("unknown-fate", rows.assign(survival=rows["survival"].replace(0, NA))).transitions
+    assert (transitions["survival"] == 0).sum() == (ROWS["survival"] == 0).sum()

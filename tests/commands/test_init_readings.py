@@ -331,3 +331,11 @@ def test_a_host_that_was_given_up_is_the_plot_of_a_wide_sheet(draft):
     table = wide(ROWS).assign(host=lambda rows: np.where(rows["a"] % 2, "oak", "lime"))
     table.loc[table["host"] == "oak", ["q_2015", "notes_2015"]] = None
     assert draft(table)[0].census.columns["plot"] == "host"
+
+
+def test_a_flag_on_most_newcomers_marks_recruits_even_if_they_are_hardly_smaller(draft):
+    rows = simulate(overlooked=12)
+    grown = rows["now"].where(~rows["new"], rows["now"] + 12)
+    rows["later"] = rows["later"].where(rows["when"] == YEARS[-1], grown.groupby(rows["who"]).shift(-1))
+    found = draft(transitions(rows.assign(now=grown), f=rows["new"] * 1))[1]
+    assert found["recruit"].sum() == rows["new"].sum()

@@ -28,12 +28,15 @@ _ROWS_TO_TRY = 500_000  # each trial maps the whole census again
 _PLACES = ["file", "row", "id", "year"]
 
 _ARRIVALS = "arrivals"
+_RISEN = "seen after their death"
 _LATE_ADULTS = "adults found late"
 _ADULT_RECRUITS = "adults among the recruits"
 _DEPARTURES = "departures"
 _NO_DEATHS = "no deaths"
 _ADVICE = {
     _ARRIVALS: "Check `survival`, and which rows are recruits: `recruit` under `columns`, or `newborns`.",
+    _RISEN: "Check `survival`. If individuals were only renumbered, λ is right. If the tags of the dead went to "
+    "recruits, give those ids of their own.",
     _LATE_ADULTS: "If they are immigrants or transplants, λ is right. If they are missed recruits, widen `recruit`.",
     _ADULT_RECRUITS: "Say which rows are recruits with `recruit` under `columns`. If all are, set it to `NA`.",
     _DEPARTURES: "If they died, their last rows are missing, or `where` drops them. If they only left, λ is right.",
@@ -118,7 +121,10 @@ def _arrivals(mapped: Mapped, heads: HeadCount) -> Imbalance:
     effect = CountMatrix(mapped.transitions).of_more_recruits(count / heads.individuals, rows["size"])
     at_stake = f"λ may be too low by about {effect:.2g}"
     if rows["risen"].sum() > len(rows) / 2:
-        return Imbalance(_ARRIVALS, f"{count:,} individuals are there after their death. {at_stake}", rows, effect)
+        cause = f"{count:,} individuals are there after their death"
+        if heads.other_departures > count / 2:
+            cause += f", and {heads.other_departures:,} leave without one, as if tags had changed"
+        return Imbalance(_RISEN, f"{cause}. {at_stake}", rows, effect)
     recruit_sizes = mapped.transitions.loc[mapped.transitions["recruit"], "size_next"]
     if _recruits_are_named(mapped) and rows["size"].median() > recruit_sizes.quantile(0.75):
         cause = f"{count:,} individuals were first found as adults. As recruits they would add about {effect:.2g} to λ"
@@ -136,9 +142,10 @@ def _recruits_are_named(mapped: Mapped) -> bool:
 
 
 def _mends_for(kind: str, mapped: Mapped, heads: HeadCount, categories: list[Category]) -> Iterator[Mend]:
-    if kind == _ARRIVALS:
-        if heads.arrivals["risen"].mean() > 0.5:
-            yield from mends.fates(mapped)
+    if kind == _RISEN:
+        yield from mends.fates(mapped)
+        yield from mends.plots(mapped, categories, heads.arrivals, -1)
+    elif kind == _ARRIVALS:
         yield from mends.plots(mapped, categories, heads.arrivals, -1)
         yield from mends.more_recruits(mapped, heads, categories)
     elif kind == _DEPARTURES:

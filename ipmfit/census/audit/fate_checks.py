@@ -124,6 +124,12 @@ def _telling_apart(mapped: Mapped, categories: list[Category]) -> str:
     return "If two individuals share a tag, give one its own."
 
 
+def _after_last_outcomes(table: pd.DataFrame) -> pd.Series:
+    """The rows of the last census, if none has a fate. Nobody has been back yet, so no death can have been missed."""
+    has_outcome = table["size"].notna() & (table["survival"].notna() | table["size_next"].notna())
+    return table["year"] > table["year"][has_outcome].max()
+
+
 def audit_given_transitions(mapped: Mapped, categories: list[Category], model: ModelUse) -> list[Finding]:
     """What can be wrong when the user did the pairing."""
     table = mapped.transitions
@@ -139,16 +145,17 @@ def audit_given_transitions(mapped: Mapped, categories: list[Category], model: M
         f"If they survived, {remedy('survival', 'ifelse(is_missing({size} + {size_next}), {survival}, 1)')}.",
     )
     spent = (table["flowering"] == 1) & model.monocarpic if "flowering" in table else False
+    awaiting = no_fate & _after_last_outcomes(table)
+    spared = "is_missing({size})"
+    if awaiting.any():
+        spared += f" or year in [{', '.join(f'{year:.10g}' for year in sorted(table['year'][awaiting].unique()))}]"
+    as_dead = "ifelse(" + spared + ", {survival}, coalesce({survival}, not is_missing({size_next})))"
     findings += found(
         table,
-        no_fate & table["size_next"].isna() & np.logical_not(spent),
+        no_fate & table["size_next"].isna() & np.logical_not(spent) & ~awaiting,
         "unknown-fate",
         "Individuals have neither a survival nor a next size. If some of them died, λ is too high",
-        "To count them as dead, "
-        + remedy(
-            "survival", "ifelse(is_missing({size}), {survival}, coalesce({survival}, not is_missing({size_next})))"
-        )
-        + ".",
+        f"To count them as dead, {remedy('survival', as_dead)}.",
     )
     as_newborns = yaml_line("newborns", mapped.records.remedies.text_of("recruit"))
     findings += found(

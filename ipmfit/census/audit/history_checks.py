@@ -120,6 +120,9 @@ def _gaps(histories: Histories) -> list[Finding]:
     stranded = histories.alive & ~histories.starts
     gap = histories.alive & ~histories.censused_next & (histories.census < last[histories.plot])
     fix = "If censuses are meant to be further apart, set `step`. If not, look for a missing file or a mistyped year."
+    if gap.any() and np.isin(histories.census[gap], histories.census[histories.censused_next]).all():
+        # Other plots have those censuses, so the step is right.
+        fix = "If a plot was searched and found empty, add a row with no size for it. If it was skipped, λ is right."
     findings = found(
         histories.sightings,
         gap,

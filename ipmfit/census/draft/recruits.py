@@ -60,6 +60,10 @@ class _Newcomers:
         others = self.sizes[self.could_be_new & ~marked & np.isfinite(self.sizes)]
         if min(len(sizes), len(others), len(self.established)) < _ENOUGH or share(self.first, marked) < 0.95:
             return False
+        # One that is on most newcomers and on nobody else was made for them, however large they have grown.
+        is_on_newcomers = share(self.could_be_new, marked) > 0.95 and share(marked, self.could_be_new) > 0.5
+        if is_on_newcomers and np.median(sizes) <= np.median(others):
+            return True
         return bool(np.median(others) > max(np.quantile(sizes, 0.9), np.quantile(self.established, 0.25)))
 
 

@@ -52,7 +52,7 @@ _WORDS = {
         r"(clutch|litter|brood)( size)?",
     ],
     "recruit": [
-        r"(is |new |recorded )?(recruit|recruited|recruits)",
+        r"(is |new |recorded )?(recruit|recruited|recruits|recr)",
         r"(is |new |recorded )?(seedling|sdlg|sdl|newborn|clonal|clone)",
         r"(is )?new( ?(plant|ind|individual))?",
     ],
