@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ipmfit.census.pairing import Histories
-from ipmfit.census.values.columns import NEEDED
+from ipmfit.census.values.columns import COUNTED, NEEDED
 from ipmfit.census.values.records import Records
-from ipmfit.messages import counted
+from ipmfit.messages import counted, listed
 from ipmfit.types import Array
 
 USED = "used"
@@ -95,8 +95,22 @@ def summed(head_count: pd.DataFrame, by: str = "year") -> pd.DataFrame:
     return counts[shown].groupby(head_count[by], dropna=False).sum().reset_index()
 
 
+def years_without_search(head_count: pd.DataFrame) -> list[float]:
+    """Those after which no plot's recruits were counted."""
+    searched = head_count.groupby("year")[COUNTED].any()
+    return list(searched.index[~searched])
+
+
 def verdict(head_count: pd.DataFrame) -> str:
-    """Whether the books balance, in a sentence."""
+    """Whether the books balance, and which zeros among the recruits are no counts."""
+    if years := years_without_search(head_count):
+        return (
+            f"{_balance(head_count)} The recruits after {listed([f'{year:.10g}' for year in years], 6)} are not known."
+        )
+    return _balance(head_count)
+
+
+def _balance(head_count: pd.DataFrame) -> str:
     arrivals, departures = (int(head_count[name].sum()) for name in ("other_arrivals", "other_departures"))
     if arrivals or departures:
         left = f"{counted(arrivals, 'arrival')} and {counted(departures, 'departure')}"

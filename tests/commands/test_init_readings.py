@@ -339,3 +339,10 @@ def test_a_flag_on_most_newcomers_marks_recruits_even_if_they_are_hardly_smaller
     rows["later"] = rows["later"].where(rows["when"] == YEARS[-1], grown.groupby(rows["who"]).shift(-1))
     found = draft(transitions(rows.assign(now=grown), f=rows["new"] * 1))[1]
     assert found["recruit"].sum() == rows["new"].sum()
+
+
+def test_a_word_among_the_seeds_is_an_unknown_count_and_an_empty_cell_is_none(draft):
+    seeds = np.resize(["", "0", "3", "7", "", "2"] * 10 + [">10"], len(ROWS))
+    found = draft(transitions(ROWS, seeds=seeds))[1].query("not recruit")
+    assert found["seeds"].isna().sum() == (seeds == ">10").sum()
+    assert (found["seeds"] == 0).sum() == np.isin(seeds, ["", "0"]).sum()

@@ -64,6 +64,14 @@ def test_bounds_are_widened_only_as_far_as_the_rates_are_defined(tmp_path):
     assert np.isfinite(bounds["lambda"]).all()
 
 
+def test_immortality_is_no_rival_reading_of_a_census_that_records_no_deaths(tmp_path):
+    frame = pd.DataFrame({"id": [*range(100), *range(60)], "year": [2001] * 100 + [2002] * 60})
+    frame["size"] = np.random.default_rng(0).normal(4, 1, 160)
+    outcome = run(tmp_path, frame, census={"layout": "long"}, rates=ageless({"fit": "survival ~ 1"}, 0.1))
+    assert outcome.table("lost").set_index("lost")["reasonable"].to_dict() == {"unknown": False, "dead": True}
+    assert "apparent survival" in outcome.table("warnings").set_index("code").loc["lost-individuals", "remedy"]
+
+
 def test_lambda_is_given_under_both_readings_of_lost(tmp_path):
     """Of 100 plants, 60 are seen alive again, 20 are found dead and 20 are never seen again."""
     sizes = np.random.default_rng(0).normal(4, 1, 180)

@@ -114,6 +114,18 @@ def test_each_year_is_predicted_from_the_others_and_lambda_followed(tmp_path):
     assert list(sizes["predicted"]) == pytest.approx(list(400 * predictions["predicted_growth"]), abs=0.01)
 
 
+def test_recruits_are_predicted_only_where_they_were_counted(tmp_path):
+    frame = uneven_years().assign(plot=lambda rows: np.arange(len(rows)) % 2)
+    unsearched = (frame["year"] == YEARS[0]) | ((frame["year"] == YEARS[1]) & (frame["plot"] == 0))
+    frame = frame.assign(recruits_counted=~unsearched)[~(unsearched & frame["recruit"])]
+    rates = {name: rate for name, rate in CONSTANT.items() if name != "establishment"}
+    first, second, third, _ = run(tmp_path, frame, rates=rates).table("predictions").itertuples()
+    assert np.isnan([first.recruits, first.predicted_recruits, first.observed_growth, first.predicted_growth]).all()
+    assert first.problem == "recruits were not counted"
+    assert second.observed_growth == pytest.approx(second.survivors / 400 + second.recruits / 200)
+    assert third.observed_growth == pytest.approx((third.survivors + third.recruits) / 400)
+
+
 def test_true_model_predicts_numbers_and_sizes_within_sampling_error(tmp_path):
     found = run(tmp_path, census(2000, years=YEARS))
     predictions = found.table("predictions")

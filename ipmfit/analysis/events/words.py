@@ -26,7 +26,8 @@ def event_notices(events: Events) -> Iterator[Notice]:
     if assumed := list(dict.fromkeys(sentence for year in events.values() for sentence in year.assumed)):
         remedy = (
             "λ is not affected, but first reproduction, extinction and simulated individuals are. "
-            "Write each path as a product: the parent's probabilities, a count, and then each offspring's."
+            "Write each path as a product: the parent's probabilities, a Poisson or negative binomial count, "
+            "and then each offspring's."
         )
         yield Notice("events-assumed", " ".join(assumed), remedy)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ipmfit.analysis.projection.populations import at_start, with_hidden_stages
+from ipmfit.census.values.columns import COUNTED
 from ipmfit.kernel.assembly import Kernel
 from ipmfit.kernel.mesh import Mesh
 from ipmfit.messages import Notice
@@ -27,6 +28,7 @@ class Observed:
     survival: Array  # NaN where the fate is not known, and for recruits
     recruit: Array
     lost: Array
+    searched: Array  # the individuals at the start whose recruits were counted
     has_recruits: bool  # whether the census records any, in this year or another
 
     @classmethod
@@ -36,13 +38,20 @@ class Observed:
         if monocarpic and "flowering" in rows:  # flowering is fatal, whatever was noted
             survival = np.where(rows["flowering"].to_numpy(float, na_value=np.nan) == 1, 0, survival)
         lost = ~recruit & (rows["lost"].to_numpy(bool) | np.isnan(survival))
-        return cls(rows, size_next, np.where(recruit, np.nan, survival), recruit, lost, has_recruits)
+        searched = ~recruit & np.asarray(rows.get(COUNTED, True), bool)
+        return cls(rows, size_next, np.where(recruit, np.nan, survival), recruit, lost, searched, has_recruits)
+
+    @property
+    def lacks_recruits(self) -> bool:
+        """Whether they were counted in other years, but not in this one."""
+        return self.has_recruits and not self.searched.any()
 
     def growth(self, survivors: float, recruits: float) -> float:
-        """Survivors per individual of known fate, plus recruits per individual at the start."""
+        """Survivors per individual of known fate, plus recruits per individual where they were counted."""
         followed = np.sum(~np.isnan(self.survival))
-        start = np.sum(~self.recruit)
-        return float(survivors / followed + (recruits / start if self.has_recruits else 0)) if followed else np.nan
+        if not followed or self.lacks_recruits:
+            return np.nan
+        return float(survivors / followed + (recruits / self.searched.sum() if self.has_recruits else 0))
 
     def counts(self) -> dict[str, float]:
         survivors = int(np.sum(self.survival == 1))
@@ -52,7 +61,7 @@ class Observed:
             "lost": int(self.lost.sum()),
             "followed": int(np.sum(~np.isnan(self.survival))),
             "survivors": survivors,
-            "recruits": float(recruits) if self.has_recruits else np.nan,
+            "recruits": float(recruits) if self.has_recruits and not self.lacks_recruits else np.nan,
             "observed_growth": self.growth(survivors, recruits),
         }
 
@@ -62,16 +71,16 @@ def predict(kernel: Kernel, model: Model, seen: Observed) -> tuple[dict[str, flo
     space = kernel.space
     sized = kernel.space.sized
 
-    everyone = at_start(seen.rows, space)
-    known = ~np.isnan(seen.survival)
-    followed = everyone if known.sum() == np.sum(~seen.recruit) else at_start(seen.rows[known], space)
+    parents = at_start(seen.rows[seen.searched] if seen.has_recruits else seen.rows, space)
+    followed = at_start(seen.rows[~np.isnan(seen.survival)], space)
     stable = kernel.dominant.stable[0]
-    start = everyone.spread_like(everyone.interpolated(space), stable, space)
-    hidden = _before_recruitment(model) - set(everyone.stages)
+    start = parents.spread_like(parents.interpolated(space), stable, space)
+    hidden = _before_recruitment(model) - set(parents.stages)
     waiting = with_hidden_stages(start, kernel.dominant.stable[0], space, hidden) - start if hidden else 0 * start
     surviving = kernel.survival.times(followed.spread_like(followed.interpolated(space), stable, space)[None])[0]
     arriving = (kernel.reproduction.times(start[None]) + kernel.K.times(waiting[None]))[0, sized]
-    numbers = {"predicted_survivors": surviving.sum(), "predicted_recruits": arriving.sum()}
+    numbers = {"predicted_survivors": surviving.sum()}
+    numbers["predicted_recruits"] = np.nan if seen.lacks_recruits else arriving.sum()
     numbers["predicted_growth"] = seen.growth(surviving.sum(), arriving.sum())
 
     if len(space.meshes) > 1:  # their sizes may be of different things

@@ -86,9 +86,10 @@ def _seeds(table: pd.DataFrame, could_breed: pd.Series, records: Records, model:
     fix = f"If an empty cell means none, {records.remedies.column('seeds', 'coalesce({seeds}, 0)')}. "
     if "flowering" in table:
         parents = (table["flowering"] == 1) & ((table["survival"] == 1) | (not model.post_breeding))
+        searched = f"ifelse({COUNTED}, flowering, NA)" if COUNTED in table else "flowering"
         fix += (
             "If only a sample was counted, under `rates` write "
-            "`establishment: sum(recruit) / (sum(flowering) * mean(ifelse(flowering, seeds, NA)))`."
+            f"`establishment: sum(recruit) / (sum({searched}) * mean(ifelse({searched}, seeds, NA)))`."
         )
     else:
         parents = could_breed

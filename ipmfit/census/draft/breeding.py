@@ -12,6 +12,7 @@ from ipmfit.census.draft.guesses import Guess, Reading
 from ipmfit.census.draft.individuals import Timeline
 from ipmfit.census.draft.sizes import Size, Sizes
 from ipmfit.census.values.conventions import Header
+from ipmfit.messages import listed
 from ipmfit.types import Array
 
 _ENOUGH = 10
@@ -109,8 +110,11 @@ def _seeds(count: Candidate, parents: Array, fate: Fate) -> Guess:
     if (count.known % 1).any():
         doubts.append("some are not whole numbers")
     if _has_many_blanks(count, parents, fate):
-        seeds = f"coalesce({seeds}, 0)"
+        # A word such as `>10` is an unknown count, and not none.
+        seeds = f"ifelse(is_missing({count.name}), 0, {seeds})" if count.words else f"coalesce({seeds}, 0)"
         doubts.append("an empty cell is read as none")
+    if count.words:
+        doubts.append(f"{listed(count.words, 4)}: the count is unknown there")
     return Guess(seeds, "; ".join(doubts))
 
 

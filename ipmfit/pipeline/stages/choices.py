@@ -104,10 +104,18 @@ def _lost(job: Job, solved: stored.Solved, group: Group, se: float) -> None:
         used: solved.value,
         other: growth_rate_with(job.analysis, with_lost_as(group.tables, other), solved.chosen),
     }
+    census = group.tables[CENSUS].frame
+    records_deaths = bool(((census["survival"] == 0) & ~census["lost"]).any())
     for reading in ("unknown", "dead"):
         job.quantity(solved.group, f"lambda_lost_{reading}", values[reading])
-        job.add("lost", [{"lost": reading, "used": reading == used, "lambda": values[reading]}], solved.group)
-    count = int(group.tables[CENSUS].frame["lost"].sum())
+        row = {"lost": reading, "used": reading == used, "lambda": values[reading]}
+        job.add("lost", [row | {"reasonable": records_deaths or reading == "dead"}], solved.group)
+    count = int(census["lost"].sum())
+    if used == "dead" and not records_deaths:  # the other reading would make everyone immortal
+        finding = f"No deaths are recorded, so the {count:,} individuals that were never seen again count as dead."
+        remedy = "If some only left or were overlooked, λ is too low: report it as that of apparent survival."
+        job.warn(solved.group, Notice("lost-individuals", finding, remedy))
+        return
     effect = abs(values[used] - values[other])
     finding = f"{count:,} individuals were never seen again, with no death recorded. "
     finding += f"λ is {solved.value:.4f} with `lost: {used}`, as used here"

@@ -135,6 +135,8 @@ def _predictions(job: Job, population: _Population, adults: Array | None) -> Non
             numbers, bins = predict(kernel, model, observed)
             bins.insert(0, "year", year)
             job.add("prediction_sizes", bins, name)
+            if observed.lacks_recruits:
+                problem = problem or "recruits were not counted"
             rows.append(row | numbers | {"problem": problem})
         else:
             rows.append(row | {"problem": problem or "the other years give no valid kernel"})

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from ipmfit.census.overview import years_without_search
 from ipmfit.messages import counted
 from ipmfit.report.figures import style
 from ipmfit.report.figures.sizes import size_axis, size_frame
@@ -37,6 +38,10 @@ def census_numbers(ax: Axes, view: View) -> Drawn:
         counts = rows[column].where(stepped)
         if column in ("individuals", "flowering"):  # flowering is often not recorded then
             counts = rows[column].where(stepped | (rows[column] > 0))
+        if column == "recruits" and view.has("head_count"):
+            counts = counts.mask(rows["year"].isin(years_without_search(view["head_count"])))
+        if column == "lost" and rows["lost"].equals(rows["deaths"]):  # one line would hide the other
+            continue
         if counts.any():
             entries.append((ax.plot(rows["year"], counts, **style.series(index, markers=True))[0], name))
     style.year_axis(ax.xaxis, rows["year"])

@@ -60,7 +60,8 @@ def _numerical(view: View) -> Iterator[Alternative]:
 
 def _modelling(view: View) -> Iterator[Alternative]:
     for used, row in zip(*(view.rows("lost", used=flag).to_dict("records") for flag in (True, False)), strict=True):
-        yield Alternative("Lost individuals", _LOST[used["lost"]], _LOST[row["lost"]], row["lambda"])
+        if row.get("reasonable", True):  # older results do not say
+            yield Alternative("Lost individuals", _LOST[used["lost"]], _LOST[row["lost"]], row["lambda"])
     for row in view.rows("candidates", chosen=False).to_dict("records"):
         used = view.rows("candidates", chosen=True, rate=row["rate"])["model"].iloc[0]
         behind = f"{'ΔAIC' if row['criterion'] == 'aic' else 'Δ deviance'} {fixed(row['difference'], 1)}"

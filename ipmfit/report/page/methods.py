@@ -79,10 +79,12 @@ def _model(view: View, analysis: Analysis, version: str) -> Iterator[str]:
         yield "Each census followed breeding, so only those that survived the step bred in it."
 
 
+_FORMULAS = {"sd": "spread", "skew": "skew", "tail": "tails", "df": "degrees of freedom"}
+
+
 def _described(rate: Mapping[str, str], counts: Sequence[float]) -> str:
     parts = [f"`{rate['definition']}`", family_words(rate["family"])]
-    if rate["sd"]:
-        parts.append(f"spread `{rate['sd']}`")
+    parts += [f"{words} `{rate[key]}`" for key, words in _FORMULAS.items() if rate[key]]
     if rate["where"]:
         parts.append(f"where `{rate['where']}`")
     return ", ".join([*parts, f"n = {_spread(counts)}"])
@@ -97,12 +99,13 @@ def _given(view: View, rate: str, definition: str) -> str:
 
 
 def _rates(view: View) -> Iterator[str]:
-    rates = view["rates"].fillna({"sd": "", "where": ""})
+    rates = view["rates"].reindex(columns=["rate", "form", "family", "definition", "n", "where", *_FORMULAS])
+    rates = rates.astype(dict.fromkeys(_FORMULAS, "str")).fillna(dict.fromkeys(["where", *_FORMULAS], ""))
     told = []
     for name, fits in rates[rates["form"] == "fitted"].groupby("rate", sort=False):
         models = [
             _described(same.iloc[0], list(same["n"]))
-            for _, same in fits.groupby(["definition", "family", "sd"], sort=False)
+            for _, same in fits.groupby(["definition", "family", *_FORMULAS], sort=False)
         ]
         told.append(f"{view.labels.rate(name)} ({'; or '.join(models)})")
     if told:
