@@ -76,6 +76,7 @@ def study_eviction(
             f"λ by {effect:+.4f}, to {value[better]:.4f}."
         )
         notices.append(Notice("eviction", finding, f"Use `mesh: {{eviction: {better}}}`.", abs(effect)))
+    # The bounds are judged with eviction corrected, so that the one mistake is not taken for the other.
     corrected = "ceiling" if space.eviction == "none" or np.isnan(exact) else space.eviction
     effects = []
     for axis in dict.fromkeys(row.axis for row in widened):
@@ -106,6 +107,7 @@ def _leaving(flow: Flow, move: Move) -> tuple[Flow, Flow]:
 
 
 def _losses(kernel: Kernel) -> Iterator[Loss]:
+    """For each path and axis, the share that passes each bound: by size, and of all that the stable population sends."""
     space = kernel.space
     stable = kernel.dominant.stable
     sent = float(np.sum((kernel.rate("survival") + kernel.rate("reproduction")) * stable)) or np.nan
@@ -118,7 +120,7 @@ def _losses(kernel: Kernel) -> Iterator[Loss]:
         for index, move in enumerate(flows[0].moves):
             if not move.rate:
                 continue
-            shares = np.zeros((2, space.states))
+            shares = np.zeros((2, space.states))  # below and above × the state that they leave
             for flow in flows:
                 with np.errstate(all="ignore"):
                     weight = np.where(total > 0, flow.rate / total, 1 / len(flows))

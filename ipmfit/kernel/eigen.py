@@ -16,6 +16,7 @@ from ipmfit.types import Array
 _RESIDUAL = 1e-11
 _SHIFT = 0.05  # adding to the diagonal keeps the eigenvectors, and makes the dominant eigenvalue of a cycle unique
 _DIRECTIONS = 16
+_STEPS, _STEPS_LEFT = 160, 240  # of multiplication for w and for v, before a dearer method takes over
 _FEW_STATES = 110  # up to here, squaring a matrix costs less than multiplying vectors by it many times
 
 
@@ -39,14 +40,20 @@ def dominant_value(matrix: Matrix) -> Array:
 
 
 def _solve(matrix: Matrix, *, both_sides: bool) -> tuple[Array, Array, Array]:
+    """λ, w and v. Each method takes the members that the one before has left unsettled.
+
+    1. Repeated multiplication, which is enough for most kernels. Small ones skip it.
+    2. Repeated squaring, for dense matrices.
+    3. One member at a time: inverse iteration, or Arnoldi's method where the matrix is never formed.
+    """
     stable, left = np.ones(matrix.shape), np.ones(matrix.shape)
     done = np.zeros(matrix.shape[0], bool)
     with np.errstate(all="ignore"):
         if not isinstance(matrix, Dense) or matrix.shape[1] > _FEW_STATES:
             iterate = power_iteration if isinstance(matrix, Dense | Banded) else _accelerated_iteration
-            stable, done = iterate(matrix.times, stable, 160)
+            stable, done = iterate(matrix.times, stable, _STEPS)
             if both_sides and done.any():
-                left, left_done = iterate(matrix.left_times, left, 240)
+                left, left_done = iterate(matrix.left_times, left, _STEPS_LEFT)
                 done &= left_done
         if isinstance(matrix, Dense) and not done.all():
             rest = np.flatnonzero(~done)

@@ -160,7 +160,7 @@ def _shape(fit: Regression, residuals: Array) -> Check:
     chances = float(stats.skewtest(residuals).pvalue), float(stats.kurtosistest(residuals).pvalue)
     skewed, tailed = chances[0] < _CHANCE and abs(skew) > _SKEW, chances[1] < _CHANCE and abs(kurtosis) > _KURTOSIS
     finding = (
-        f"The residuals of `{fit.name}` do not have the shape of the {fit.rate.family} family: their skewness is "
+        f"The residuals of `{fit.name}` do not have the shape of the {fit.family.title} family: their skewness is "
         f"{skew:.2f} and their excess kurtosis {kurtosis:.2f}, where 0 is expected."
     )
     return Check(SHAPE, skew if skewed else kurtosis, min(chances), skewed or tailed, finding)

@@ -136,7 +136,7 @@ class Regression:
         if found.problems[0] and not accept_problem:
             return False
         if np.isnan(found.estimates).any() or self._spread_has_collapsed(found.estimates):
-            cause = f"the {self.rate.family} fit of `{self.rate.designs[0].formula}` did not converge."
+            cause = f"the {self.family.title} fit of `{self.rate.designs[0].formula}` did not converge."
             raise InputError(cause, fix=f"{self._simpler_model()}, and look for outlying rows.")
         self.coefficients = found.estimates[0]
         self.estimate = self.reported(found.estimates)[0]

@@ -1,5 +1,7 @@
 """What the figures and the page call the settings."""
 
+from ipmfit.rates.families import FAMILIES
+
 RULES = {"gauss-legendre": "Gauss–Legendre", "midpoint": "midpoint", "cdf": "cdf"}
 CORRECTIONS = {"ceiling": "ceiling", "renormalise": "renormalised", "none": "uncorrected"}
 INTERVALS = {"percentile": "percentile", "bias-corrected": "bias-corrected", "bca": "BCa"}
@@ -65,4 +67,4 @@ def threshold_words(threshold: str) -> str:
 
 
 def family_words(family: str) -> str:
-    return family.replace("poisson", "Poisson")
+    return FAMILIES[family].title if family in FAMILIES else family

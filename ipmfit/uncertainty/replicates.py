@@ -1,6 +1,6 @@
-"""λ for many sets of parameters, each as accurately as the estimate."""
+"""λ for many sets of parameters: the dominant eigenvalue of each one's kernel, on a mesh that is fine enough for it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,11 @@ from ipmfit.types import Array
 from ipmfit.uncertainty.resampling import has_failed
 
 INVALID_KERNEL, UNSETTLED = "kernel: a rate is negative, undefined or a survival above 1", "mesh: λ did not converge"
-_FURTHER_RUNGS = 5
+_MOST_RUNGS = 8
+_DEAR_POINTS = 100
+_PROBES = 5
+_CORRECTABLE = 0.1  # of the replicates' sd: a mesh that errs by more may be erratic
+_UNNOTICED = 0.01  # of the replicates' sd, for the error that is left after a correction
 _NEGLIGIBLE = 1e-3  # of the replicates' sd. The limits of an interval have a Monte Carlo error of 50 times as much.
 
 
@@ -35,19 +39,46 @@ class Solver:
 
     def growth_rates(self, model: Model, parameters: Array, changes: Sequence[Change] = ()) -> tuple[Array, Array]:
         """λ for each member, NaN where it has none; and why. Each is refined until two meshes agree."""
+        return self._refined(model, parameters, dict.fromkeys(self._ladder, 0.0), self.tolerance, changes)
+
+    def of_replicates(self, model: Model, parameters: Array) -> tuple[Array, Array]:
+        """As `growth_rates`. Where meshes are dear, an error that is small beside the replicates' spread is let pass."""
+        if self.coarsest_points == self.space.points:
+            return self.growth_rates(model, parameters)
+        if self.space.form == "factored":
+            return self._vouched_for_by_extremes(model, parameters)
+        if self.coarsest_points > _DEAR_POINTS:
+            return self._from_coarser_meshes(model, parameters)
+        return self.growth_rates(model, parameters)
+
+    @property
+    def _ladder(self) -> list[int]:
+        if self.coarsest_points == self.space.points:
+            return [self.space.points]
+        return [points for points in LADDER if points >= self.coarsest_points][:_MOST_RUNGS]
+
+    def _refined(
+        self,
+        model: Model,
+        parameters: Array,
+        corrections: Mapping[int, float],
+        tolerance: float,
+        changes: Sequence[Change] = (),
+    ) -> tuple[Array, Array]:
+        """`corrections` has the points of each mesh to try, and what to add to λ on it."""
         values = np.full(len(parameters), np.nan)
         problems = np.full(len(parameters), "", object)
         active = np.flatnonzero(~has_failed(parameters))
-        ladder = [self.space.points]
-        if self.coarsest_points < self.space.points:
-            ladder = [points for points in LADDER if points >= self.coarsest_points][: 3 + _FURTHER_RUNGS]
-        for points in ladder:
+        for points, correction in corrections.items():
             try:
-                finer = growth_rates(model, parameters[active], replace(self.space, points=points), changes)
+                finer = correction + growth_rates(
+                    model, parameters[active], replace(self.space, points=points), changes
+                )
             except TooLarge:
                 break
-            settled = (np.abs(finer - values[active]) < self.tolerance) | (len(ladder) == 1)
-            values[active], problems[active[np.isnan(finer)]] = finer, INVALID_KERNEL
+            settled = (np.abs(finer - values[active]) < tolerance) | (len(corrections) == 1)
+            values[active] = finer
+            problems[active[np.isnan(finer)]] = INVALID_KERNEL
             active = active[~settled & ~np.isnan(finer)]
             if not len(active):
                 break
@@ -55,10 +86,23 @@ class Solver:
         problems[active] = UNSETTLED
         return values, problems
 
-    def of_replicates(self, model: Model, parameters: Array) -> tuple[Array, Array]:
-        """As `growth_rates`. Ages and traits make finer meshes dear, so the extreme replicates vouch for the rest."""
-        if self.space.form != "factored" or self.coarsest_points == self.space.points:
+    def _from_coarser_meshes(self, model: Model, parameters: Array) -> tuple[Array, Array]:
+        """A coarse mesh errs by nearly the same in every replicate, so a few that are solved in full correct it."""
+        probes = parameters[~has_failed(parameters)][:_PROBES]
+        exact = self.growth_rates(model, probes)[0]
+        if np.isfinite(exact).sum() < _PROBES:
             return self.growth_rates(model, parameters)
+        spread = exact.std(ddof=1)
+        corrections = dict.fromkeys(self._ladder, 0.0)
+        for points in (points for points in reversed(LADDER) if points < self.coarsest_points):
+            errors = exact - growth_rates(model, probes, replace(self.space, points=points))
+            if not np.abs(errors).max() < _CORRECTABLE * spread:
+                break
+            corrections = {points: float(errors.mean())} | corrections
+        return self._refined(model, parameters, corrections, max(self.tolerance, _UNNOTICED * spread))
+
+    def _vouched_for_by_extremes(self, model: Model, parameters: Array) -> tuple[Array, Array]:
+        """With ages or traits, even a second mesh is dear."""
         coarse = replace(self, space=replace(self.space, points=self.coarsest_points))
         values, problems = coarse.growth_rates(model, parameters)
         solved = np.flatnonzero(np.isfinite(values))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import census, fitted, run, solved
+from models import TUTORIAL, census, fitted, run, solved
 from remedies import follow_remedy
 from scipy import special, stats
 from structured import (
@@ -94,6 +94,18 @@ def test_ages_alone_obey_the_euler_lotka_equation(survivals, fertility, last):
     s = np.array(survivals)
     value = growth_rates(model, s[:, None], StateSpace.of(model, "cdf", 5, "ceiling"))
     assert value**last * (value - s) == pytest.approx(fertility * s**last, rel=1e-6)
+
+
+def test_replicates_on_a_dear_mesh_err_by_little_beside_their_spread():
+    """One of them has narrower recruits than any that corrects the coarse meshes."""
+    rates = TUTORIAL | {"growth": normal("0.3 + 0.95 * size", 0.07), "recruit_size": normal(2.2, "spread")}
+    settings = {"rates": rates | {"establishment": "chance"}, "parameters": {"chance": 1, "spread": 0.7}}
+    found = solved(**settings, mesh={"bounds": [0, 9]})
+    batch = np.c_[np.random.default_rng(0).uniform(0.5, 1.5, 12), [0.7] * 11 + [0.04]]
+    solver = Solver(found.study.space, found.study.coarsest_points, 1e-6)
+    assert solver.coarsest_points > 100
+    wanted = solver.growth_rates(found.model, batch)[0]
+    assert solver.of_replicates(found.model, batch)[0] == pytest.approx(wanted, abs=0.02 * wanted.std())
 
 
 @pytest.mark.parametrize("narrowest", [0.5, 0.1])

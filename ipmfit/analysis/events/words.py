@@ -9,6 +9,7 @@ from ipmfit.analysis.events.factors import family_of
 from ipmfit.analysis.events.reading import Events
 from ipmfit.analysis.events.year import Brood, Product, Year
 from ipmfit.messages import Notice, listed
+from ipmfit.rates.families import FAMILIES
 from ipmfit.rates.model import Model
 from ipmfit.spec.expressions import parse, source
 from ipmfit.spec.rates import SIZE
@@ -62,7 +63,7 @@ def _brood(brood: Brood, year: Year, model: Model) -> str:
     if not brood.count:
         return f"{opening} one offspring{_into(first.target, year)}, and never more."
     family = family_of(brood.count[0], model)
-    kind = family.replace("-", " ").replace("poisson", "Poisson") if family in COUNT_FAMILIES else "Poisson"
+    kind = FAMILIES[family].title.replace("-", " ") if family in COUNT_FAMILIES else "Poisson"
     number = f"{opening} a {kind} number of offspring with mean {_shown(brood.count)}"
     if not others and not brood.paths[first]:
         return f"{number}{_into(first.target, year)}."

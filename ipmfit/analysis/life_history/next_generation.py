@@ -1,4 +1,8 @@
-"""Newborns, the net reproductive rate R0, and the generation time."""
+"""Newborns, the net reproductive rate R0, and the generation time.
+
+N = (I − P)⁻¹ gives the steps that an individual will spend in each state, so F N gives its lifetime offspring.
+R0 is the dominant eigenvalue of F N.
+"""
 
 import numpy as np
 
@@ -53,6 +57,7 @@ def _next_generation(kernel: Kernel, lifetimes: Lifetimes, guess: Array) -> tupl
         # Offspring whose sizes do not depend on their parents' are settled after one generation.
         first = offspring(guess)
         generation, done = power_iteration(offspring, np.where(first.any(axis=1, keepdims=True), first, guess), 24)
+    # Otherwise form F N if it is small enough, use Arnoldi's method for a lone kernel, or go on for more generations.
     rest = np.flatnonzero(~done)
     if len(rest) and isinstance(births, Dense) and isinstance(survival := lifetimes.survival, Dense):
         fundamental = np.linalg.inv(np.eye(births.shape[1]) - survival.entries[rest])

@@ -18,12 +18,15 @@ def audit_histories(histories: Histories, records: Records, lost: str, step: flo
     sightings = histories.sightings
     alive = histories.sightings["alive"]
     fate = "They count as dead" if lost == "dead" else "They are left out of the survival fit"
+    remedy = "Choose `lost: unknown` or `lost: dead` by what you know of the field. A run gives λ under both."
+    if lost == "dead" and not (alive == 0).any() and not (histories.fate == 0).any():
+        remedy = "If some only left or were overlooked, λ is too low: report it as that of apparent survival."
     findings = found(
         sightings,
         histories.lost,
         "lost-individuals",
         f"{counted(int(histories.lost.sum()), 'individual')} went missing for good, with no death recorded. {fate}",
-        "Choose `lost: unknown` or `lost: dead` by what you know of the field. A run gives λ under both.",
+        remedy,
     )
     findings += found(
         sightings,

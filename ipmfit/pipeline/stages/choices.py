@@ -111,10 +111,7 @@ def _lost(job: Job, solved: stored.Solved, group: Group, se: float) -> None:
         row = {"lost": reading, "used": reading == used, "lambda": values[reading]}
         job.add("lost", [row | {"reasonable": records_deaths or reading == "dead"}], solved.group)
     count = int(census["lost"].sum())
-    if used == "dead" and not records_deaths:  # the other reading would make everyone immortal
-        finding = f"No deaths are recorded, so the {count:,} individuals that were never seen again count as dead."
-        remedy = "If some only left or were overlooked, λ is too low: report it as that of apparent survival."
-        job.warn(solved.group, Notice("lost-individuals", finding, remedy))
+    if used == "dead" and not records_deaths:  # the other reading makes everyone immortal, and the audit has warned
         return
     effect = abs(values[used] - values[other])
     finding = f"{count:,} individuals were never seen again, with no death recorded. "

@@ -29,6 +29,7 @@ class Parameter:
     """A parameter of a family. It is linear in its terms on the scale of `link`.
 
     `limits` hold an estimate that would run off to infinity, as theta does where counts are Poisson.
+    `in_size_units` marks a location. The family's second parameter must then be its scale.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Family:
 
     The first parameter follows the `fit` formula, the second the `sd` formula, and any other the formula of its own
     name. A subclass needs `log_density`, `cdf`, `quantile` and `start`; overriding the rest only adds speed.
+    To be fitted, its log density must be smooth in the parameters. One with a corner sets `fittable = False`.
     """
 
     name: ClassVar[str]
@@ -65,9 +67,16 @@ class Family:
     fittable: ClassVar[bool] = True
     log_concave: ClassVar[bool] = True  # in the first predictor, so that Newton steps in it are safe
 
+    eponym: ClassVar[str] = ""  # the part of its name that takes a capital, such as "Poisson"
+
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             FAMILIES[cls.name] = cls()
+
+    @property
+    def title(self) -> str:
+        """Its name in a sentence."""
+        return self.name.replace(self.eponym.lower(), self.eponym)
 
     @property
     def formula_keys(self) -> list[str]:

@@ -78,6 +78,7 @@ class _Count(Family):
 
 class Poisson(_Count):
     name = "poisson"
+    eponym = "Poisson"
     parameters = (Parameter("mean", "log"),)
 
     def log_density(self, y: Array, *values: Array) -> Array:
@@ -185,6 +186,7 @@ class _ZeroTruncated(_Count):
 
 class TruncatedPoisson(_ZeroTruncated):
     name = "truncated-poisson"
+    eponym = "Poisson"
     untruncated = Poisson()
     parameters = Poisson.parameters
 
