@@ -107,7 +107,7 @@ def _leaving(flow: Flow, move: Move) -> tuple[Flow, Flow]:
 
 
 def _losses(kernel: Kernel) -> Iterator[Loss]:
-    """For each path and axis, the share that passes each bound: by size, and of all that the stable population sends."""
+    """For each path and axis, the share that passes each bound: by size, and in the stable population."""
     space = kernel.space
     stable = kernel.dominant.stable
     sent = float(np.sum((kernel.rate("survival") + kernel.rate("reproduction")) * stable)) or np.nan

@@ -18,7 +18,7 @@ from ipmfit.uncertainty.resampling import has_failed
 INVALID_KERNEL, UNSETTLED = "kernel: a rate is negative, undefined or a survival above 1", "mesh: λ did not converge"
 _MOST_RUNGS = 8
 _DEAR_POINTS = 100
-_PROBES = 5
+_PROBES = 15
 _CORRECTABLE = 0.1  # of the replicates' sd: a mesh that errs by more may be erratic
 _UNNOTICED = 0.01  # of the replicates' sd, for the error that is left after a correction
 _NEGLIGIBLE = 1e-3  # of the replicates' sd. The limits of an interval have a Monte Carlo error of 50 times as much.
@@ -42,7 +42,7 @@ class Solver:
         return self._refined(model, parameters, dict.fromkeys(self._ladder, 0.0), self.tolerance, changes)
 
     def of_replicates(self, model: Model, parameters: Array) -> tuple[Array, Array]:
-        """As `growth_rates`. Where meshes are dear, an error that is small beside the replicates' spread is let pass."""
+        """As `growth_rates`. Where meshes are dear, an error that is small beside their spread is let pass."""
         if self.coarsest_points == self.space.points:
             return self.growth_rates(model, parameters)
         if self.space.form == "factored":
@@ -87,18 +87,19 @@ class Solver:
         return values, problems
 
     def _from_coarser_meshes(self, model: Model, parameters: Array) -> tuple[Array, Array]:
-        """A coarse mesh errs by nearly the same in every replicate, so a few that are solved in full correct it."""
+        """A coarse mesh errs by nearly the same in every replicate, so a few on a fine one can correct it."""
         probes = parameters[~has_failed(parameters)][:_PROBES]
-        exact = self.growth_rates(model, probes)[0]
-        if np.isfinite(exact).sum() < _PROBES:
+        fine = growth_rates(model, probes, replace(self.space, points=self.coarsest_points))
+        probes, fine = probes[np.isfinite(fine)], fine[np.isfinite(fine)]
+        if len(fine) < _PROBES / 2:
             return self.growth_rates(model, parameters)
-        spread = exact.std(ddof=1)
+        spread = np.ptp(np.quantile(fine, [0.25, 0.75])) / 1.35  # an sd that no single stray can inflate
         corrections = dict.fromkeys(self._ladder, 0.0)
         for points in (points for points in reversed(LADDER) if points < self.coarsest_points):
-            errors = exact - growth_rates(model, probes, replace(self.space, points=points))
-            if not np.abs(errors).max() < _CORRECTABLE * spread:
+            errors = fine - growth_rates(model, probes, replace(self.space, points=points))
+            if not np.median(np.abs(errors)) < _CORRECTABLE * spread:
                 break
-            corrections = {points: float(errors.mean())} | corrections
+            corrections = {points: float(np.median(errors))} | corrections
         return self._refined(model, parameters, corrections, max(self.tolerance, _UNNOTICED * spread))
 
     def _vouched_for_by_extremes(self, model: Model, parameters: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """Resamples as counts of units, and the refit of a whole model to them (Efron and Tibshirani 1993, chapter 6).
 
-Of n units, n are drawn with replacement. A unit that is drawn k times gives each of its rows a weight of k in every fit.
+Of n units, n are drawn with replacement. The rows of one that is drawn k times have a weight of k in every fit.
 """
 
 import zlib
