@@ -116,7 +116,7 @@ def _resampling_jobs(plan: Plan) -> int:
     work = (plan.data_bytes + 200_000) * replicates  # even a tiny census costs something
     fits = [rate for rate in plan.analysis.rates.values() if isinstance(rate, FitSpec)]
     if any("|" in (fit.fit or "") or fit.family in ("t", "sinh-arcsinh") for fit in fits):  # these are slow to refit
-        work *= 5
+        work *= 10
     if plan.analysis.by:
         work *= 4
     return max(1, min(int(work // _WORK_PER_JOB), _MOST_JOBS, replicates // _FEWEST_REPLICATES_PER_JOB))
