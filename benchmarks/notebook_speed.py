@@ -3,10 +3,13 @@
 python benchmarks/notebook_speed.py
 """
 
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
 
 import pandas as pd
 

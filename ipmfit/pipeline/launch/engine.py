@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -45,4 +46,9 @@ def call_snakemake(arguments: list[str], environment: Mapping[str, str], out: Pa
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     from snakemake.cli import main
 
-    main()
+    try:
+        main()
+    finally:
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):  # its scheduler leaves one, which holds up the exit for a second
+                thread.cancel()

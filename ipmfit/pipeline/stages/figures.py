@@ -15,12 +15,17 @@ def run(job: Job) -> None:
     view = View.labelled(job.stored_tables())
     loads = [0] * job.parts
     # Every job deals all the figures in the same way, the largest first, and draws its own.
-    for order, plate in sorted(enumerate(plates(view, spec)), key=lambda pair: -len(pair[1].panels)):
+    for order, plate in sorted(enumerate(plates(view, spec)), key=lambda pair: -_work(pair[1])):
         part = loads.index(min(loads))
-        loads[part] += 1 + 2 * len(plate.panels)
+        loads[part] += _work(plate)
         if part == job.part:
             named = {"order": order, "name": plate.name, "section": plate.section, "title": plate.title}
             job.add(f"captions/part-{part + 1}", [named | {"panels": len(plate.panels)} | _save(job, plate, spec)])
+
+
+def _work(plate: Plate) -> int:
+    """A surface takes twice as long to draw as a curve."""
+    return len(plate.panels) * (2 if plate.name.startswith(("kernel", "sensitivity", "joint-structure")) else 1)
 
 
 def _save(job: Job, plate: Plate, spec: ReportSpec) -> dict[str, object]:
