@@ -103,11 +103,10 @@ def years_without_search(head_count: pd.DataFrame) -> list[float]:
 
 def verdict(head_count: pd.DataFrame) -> str:
     """Whether the books balance, and which zeros among the recruits are no counts."""
-    if years := years_without_search(head_count):
-        return (
-            f"{_balance(head_count)} The recruits after {listed([f'{year:.10g}' for year in years], 6)} are not known."
-        )
-    return _balance(head_count)
+    told = _balance(head_count)
+    if years := [f"{year:.10g}" for year in years_without_search(head_count)]:
+        told += f" The recruits after {listed(years, 6)} are not known."
+    return told
 
 
 def _balance(head_count: pd.DataFrame) -> str:

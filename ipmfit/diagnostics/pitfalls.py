@@ -66,7 +66,7 @@ def _size_as_covariate(name: str, used: str, census: Rows) -> Iterator[Notice]:
     if ordered and len(counts) > _MOST_CLASSES and (turns <= 1 or likeness > _SAME_MEASURE):
         cause = f"`{name}` is a function of size, but the kernel would have it {used}, whatever the size."
         raise InputError(cause, place="rates", fix=fix)
-    if is_size_class(name, census) or likeness > _SIMILAR_MEASURE:
+    if _in_stretches(pairs) or likeness > _SIMILAR_MEASURE:
         finding = f"`{name}` follows size closely, but the kernel has it {used}, whatever the size."
         yield Notice("size-as-covariate", finding, fix)
 
@@ -80,7 +80,10 @@ def _beside_size(name: str, census: Rows) -> pd.DataFrame:
 
 def is_size_class(name: str, census: Rows) -> bool:
     """Whether each of a column's few levels holds one stretch of sizes."""
-    pairs = _beside_size(name, census)
+    return _in_stretches(_beside_size(name, census))
+
+
+def _in_stretches(pairs: pd.DataFrame) -> bool:
     levels = pairs["other"].nunique()
     changes = np.count_nonzero(np.diff(pairs["other"]))
     return pairs["size"].nunique() >= _FEWEST_SIZES and levels <= _MOST_CLASSES and bool(changes <= levels)

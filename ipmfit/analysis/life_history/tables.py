@@ -31,8 +31,8 @@ def newborn_quantities(demography: Demography) -> dict[str, Array]:
 
 def life_history_by_size(demography: Demography) -> pd.DataFrame:
     cells = demography.cells
-    (lives, chance) = before_reproducing(demography)
-    (mean, variance) = life_expectancy(demography.lifetimes)
+    lives, chance = before_reproducing(demography)
+    mean, variance = life_expectancy(demography.lifetimes)
     first = lives.waiting(chance)
     return cells.table(
         {},

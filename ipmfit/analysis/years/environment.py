@@ -38,7 +38,7 @@ class Environment:
     def times(self, counts: Array, met: Array, *, left: bool = False) -> Array:
         """K n for each run, or vᵀK. `met` has the condition of each run, for each member or for all alike."""
         kernels = self.kernels
-        (members, states) = self.shape
+        members, states = self.shape
         met = np.atleast_2d(met)
         order = np.argsort(met[0], kind="stable")
         conditions, starts = np.unique(met[0][order], return_index=True)

@@ -28,7 +28,7 @@ def steps_to_forget(environment: Environment) -> int:
     stable = environment.dominant.stable
     shares = scaled_to_one(np.ones_like(stable))[0]
     steps = 0
-    (fewest, most) = _STEPS_TO_FORGET
+    fewest, most = _STEPS_TO_FORGET
     while steps < most and np.abs(shares - stable).sum(axis=1).max() >= _FORGOTTEN:
         shares = scaled_to_one(environment.mean.times(shares))[0]
         steps = steps + 1

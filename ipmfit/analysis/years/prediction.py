@@ -71,8 +71,10 @@ def predict(kernel: Kernel, model: Model, seen: Observed) -> tuple[dict[str, flo
     space = kernel.space
     sized = kernel.space.sized
 
-    parents = at_start(seen.rows[seen.searched] if seen.has_recruits else seen.rows, space)
-    followed = at_start(seen.rows[~np.isnan(seen.survival)], space)
+    is_parent = seen.searched if seen.has_recruits else ~seen.recruit
+    is_followed = ~np.isnan(seen.survival)
+    parents = at_start(seen.rows[is_parent], space)
+    followed = parents if np.array_equal(is_followed, is_parent) else at_start(seen.rows[is_followed], space)
     stable = kernel.dominant.stable[0]
     start = parents.spread_like(parents.interpolated(space), stable, space)
     hidden = _before_recruitment(model) - set(parents.stages)

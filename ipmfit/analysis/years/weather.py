@@ -97,7 +97,7 @@ def further_beyond_notices(
             usual = share_beyond(driver, name, ranges)
             if further := [told for told, share in shares.items() if share >= usual + 5 * _NOTABLE_SHARE]:
                 worst = max(further, key=shares.__getitem__)
-                (lower, upper) = ranges[name]
+                lower, upper = ranges[name]
                 finding = (
                     f"With {worst}, `{name}` is outside the fitted range of {lower:.4g} to {upper:.4g} in "
                     f"{shares[worst]:.0%} of the steps."

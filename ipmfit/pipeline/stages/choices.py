@@ -110,9 +110,9 @@ def _lost(job: Job, solved: stored.Solved, group: Group, se: float) -> None:
         job.quantity(solved.group, f"lambda_lost_{reading}", values[reading])
         row = {"lost": reading, "used": reading == used, "lambda": values[reading]}
         job.add("lost", [row | {"reasonable": records_deaths or reading == "dead"}], solved.group)
-    count = int(census["lost"].sum())
     if used == "dead" and not records_deaths:  # the other reading makes everyone immortal, and the audit has warned
         return
+    count = int(census["lost"].sum())
     effect = abs(values[used] - values[other])
     finding = f"{count:,} individuals were never seen again, with no death recorded. "
     finding += f"λ is {solved.value:.4f} with `lost: {used}`, as used here"
